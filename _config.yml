@@ -1,0 +1,28 @@
+title: qtwin
+author: the qtwin developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", ".*/**", "_build", "build", "*.egg-info", "**.ipynb"]
+
+execute:
+  execute_notebooks: force
+  run_in_temp: true
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  config:
+    nb_merge_streams: true
+    nb_execution_show_tb: true
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    myst_heading_anchors: 3
+    html_title: qtwin
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: false
+      home_page_in_toc: true

@@ -1,0 +1,24 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Guide
+    chapters:
+      - file: book/guide/install
+      - file: book/guide/first-budget
+      - file: book/guide/device-files
+  - caption: The paper
+    chapters:
+      - file: book/paper/introduction
+      - file: book/paper/framework
+      - file: book/paper/attribution
+  - caption: Supplementary notes
+    chapters:
+      - file: book/notes/01-model
+      - file: book/notes/02-validation
+      - file: book/notes/03-rates-and-contrast
+      - file: book/notes/04-metrics-and-attribution
+  - caption: Reference
+    chapters:
+      - file: book/reference/api
+      - file: book/reference/conventions
+      - file: book/reference/performance

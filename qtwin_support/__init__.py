@@ -1,0 +1,71 @@
+"""A digital twin of quantum sensors.
+
+>>> import qtwin_support as qtwin
+>>> result = qtwin.budget(qtwin.load("nv-paper", t2_star="2.4 us"))
+>>> str(result.limiters().sensitivity.values)
+'dephasing'
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qtwin_support.errors import InputError, InputWarning, PhysicsWarning
+from qtwin_support.version import __version__
+
+if TYPE_CHECKING:
+    from qtwin_support.sensors.device import Device
+    from qtwin_support.sensors.loading import load
+    from qtwin_support.studies.budget import budget
+    from qtwin_support.studies.budget_result import Budget
+    from qtwin_support.studies.contrast import contrast
+    from qtwin_support.studies.locus import iso_sensitivity
+    from qtwin_support.studies.result import Result
+    from qtwin_support.studies.storage import load_result
+    from qtwin_support.studies.uncertainty import (
+        parametric_intervals,
+        resampled_intervals,
+        sampled_robustness,
+    )
+
+__all__ = [
+    "Budget",
+    "Device",
+    "InputError",
+    "InputWarning",
+    "PhysicsWarning",
+    "Result",
+    "__version__",
+    "budget",
+    "contrast",
+    "iso_sensitivity",
+    "load",
+    "load_result",
+    "parametric_intervals",
+    "resampled_intervals",
+    "sampled_robustness",
+]
+
+# Imported on first use, so that `qtwin --help` answers at once.
+_HOMES = {
+    "Budget": "studies.budget_result",
+    "Device": "sensors.device",
+    "Result": "studies.result",
+    "budget": "studies.budget",
+    "contrast": "studies.contrast",
+    "iso_sensitivity": "studies.locus",
+    "load": "sensors.loading",
+    "load_result": "studies.storage",
+    "parametric_intervals": "studies.uncertainty",
+    "resampled_intervals": "studies.uncertainty",
+    "sampled_robustness": "studies.uncertainty",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,11 @@
+"""The Okabe-Ito colours, which stay distinct under the common forms of colour blindness."""
+
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+VERMILLION = "#D55E00"
+GREEN = "#009E73"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
+GREY = "#8C8C8C"
+BLACK = "#222222"

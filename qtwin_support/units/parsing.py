@@ -1,0 +1,138 @@
+"""From text such as '1,5 µs' to a number in SI."""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from qtwin_support.errors import InputError, quoted
+
+MAX_LENGTH = 100
+
+_QUANTITY = re.compile(r"([+-]?(?:\.?inf(?:inity)?|(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)) ?(.*)", re.I)
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Pint evaluates arithmetic, so it is handed nothing but a product of powers of names.
+_FACTOR = r"[A-Za-z_]+(?:\^-?\d(?:\.5)?)?"
+_UNIT = re.compile(rf"(?:{_FACTOR}|1(?=/))(?:[*/]{_FACTOR}){{0,4}}")
+_SPELLINGS = {
+    r"μ": "u",
+    r"%": "percent",
+    r"(?:°|deg ?)([CF])\b": r"deg\1",
+    r"°K": "K",
+    r"°": "deg",
+    r"(?:sqrt|√|rt) ?\(? ?Hz ?\)?": "Hz^0.5",
+    r"\*\*": "^",
+    r"(?<=[A-Za-z])(-?\d)": r"^\1",
+    r" ?([*/^]) ?": r"\1",
+    r"[ ·]": "*",
+    r"^/": "1/",
+}
+_DECIBEL_REFERENCES = {"db": "", "dbm": "mW"}
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """The number and the unit of a written quantity.
+
+    >>> split_quantity("1,5 us"), split_quantity("1e-6")
+    ((1.5, 'us'), (1e-06, ''))
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"{quoted(text)} is longer than {MAX_LENGTH} characters. Give a number and a unit.")
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°").replace("∞", "inf"))
+    found = _QUANTITY.fullmatch(" ".join(re.sub("[−–]", "-", plain).split()))
+    if not found or re.match(r"[\d.,'_](?!/)", found[2]):
+        raise InputError(f"{quoted(text)} is not a number. Write it as 1500, 1.5 or 1.5e3, then its unit.")
+    number, unit = found.groups()
+    if _THOUSANDS_OR_DECIMAL.fullmatch(number):
+        raise InputError(
+            f"the comma in {quoted(text)} could mark thousands or decimals. "
+            f"Write {number.replace(',', '')} or {number.replace(',', '.')}."
+        )
+    return float(number.lower().replace(".inf", "inf").replace(",", ".")), unit
+
+
+def to_si(magnitude: Any, unit: str, target: str, *, difference: bool = False) -> Any:
+    """Convert a number or an array from `unit` to the SI unit `target` ('' for a pure number).
+
+    With `difference`, degrees Celsius are a step and not a point on the scale.
+    An angular frequency is divided by 2 pi.
+
+    >>> to_si(30, "G", "T"), to_si(0.1, "degC", "K", difference=True), to_si(-50, "dB", "")
+    (0.003, 0.1, 1e-05)
+    """
+    if unit == target:
+        return magnitude
+    if unit.lower() in _DECIBEL_REFERENCES:
+        if _DECIBEL_REFERENCES[unit.lower()][-1:] != target:
+            raise _mismatch(unit, target)
+        try:
+            return to_si(10.0 ** (magnitude / 10), _DECIBEL_REFERENCES[unit.lower()], target)
+        except OverflowError:
+            raise InputError(f"{magnitude:g} {unit} is too large. Check the value.") from None
+    scale, offset = _conversion(unit, target)
+    # Dividing by a whole number rounds once, so that 1500 ns and 1.5 us are the same float.
+    inverse = float(f"{1 / scale:.13g}")
+    if inverse.is_integer() and math.isclose(inverse * scale, 1, rel_tol=1e-15):
+        converted = magnitude / inverse
+    else:
+        converted = magnitude * scale
+    return converted if difference or not offset else converted + offset
+
+
+@cache
+def _conversion(unit: str, target: str) -> tuple[float, float]:
+    """The scale and offset from `unit` to `target`, forgiving letter case where only one reading fits."""
+    readings = [_convert(unit, target)]
+    if readings[0] is None:
+        matches = {name: fit for name in _other_cases(unit) if (fit := _convert(name, target))}
+        readings = list(set(matches.values()))
+        if len(readings) > 1:
+            raise InputError(
+                f"the unit {quoted(unit)} could be {' or '.join(matches)}. Mind the letter case."
+            )
+    if not readings or readings[0] is None:
+        raise _mismatch(unit, target)
+    return readings[0]
+
+
+def _mismatch(unit: str, target: str) -> InputError:
+    wanted = f"a unit that converts to {target}" if target else "a pure number, a percentage or dB"
+    return InputError(f"{quoted(unit)} is not {wanted}.")
+
+
+def _other_cases(unit: str) -> list[str]:
+    symbols = ["s", "T", "G", "W", "K", "Hz", "Pa", "rad", "deg", "degC", "degF", "ppm"]
+    prefixes = ["", "f", "p", "n", "u", "m", "k", "M", "G"]
+    written = _pint_spelling(unit.lower().replace("°c", "degC")).lower()
+    return [p + s for p in prefixes for s in symbols if (p + s).lower() == written]
+
+
+def _convert(unit: str, target: str) -> tuple[float, float] | None:
+    import pint
+
+    registry, source, goal = _registry(), _pint_spelling(unit), _pint_spelling(target)
+    if source and not _UNIT.fullmatch(source):
+        return None
+    try:
+        one, zero = registry.Quantity(1.0, source), registry.Quantity(0.0, source)
+        if goal == "Hz" and one.check("[angle]/[time]"):
+            return one.m_as("rad/s") / (2 * math.pi), 0.0
+        return (one - zero).m_as(goal), zero.m_as(goal)
+    except (pint.PintError, ValueError):
+        return None
+
+
+def _pint_spelling(unit: str) -> str:
+    unit = unicodedata.normalize("NFKC", unit).replace("−", "-")
+    for pattern, replacement in _SPELLINGS.items():
+        unit = re.sub(pattern, replacement, unit)
+    return unit
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(str(Path(__file__).with_name("definitions.txt")))

@@ -1,0 +1,107 @@
+"""The declaration of a numeric field: its unit and the values that it may take."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pydantic_core import core_schema
+
+from qtwin_support.errors import InputError, quoted
+from qtwin_support.units.formatting import format_quantity
+from qtwin_support.units.parsing import split_quantity, to_si
+
+# Far past any sensor, and close enough to 1 that products of a few values stay within float64.
+SMALLEST, LARGEST = 1e-40, 1e30
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A unit and a range. As `Annotated[float, Quantity(...)]` it validates a pydantic field.
+
+    Text needs its unit; a bare number in Python is SI.
+
+    >>> Quantity("s", low=0).parse("1.5 us")
+    1.5e-06
+    """
+
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    positive: bool = False
+    infinite: bool = False
+    """Whether `inf` is a valid value."""
+    difference: bool = False
+    """Whether a temperature is a step, so that 1 degC is 1 K."""
+    words: tuple[str, ...] = ()
+    """Words that may stand in place of a number."""
+    hint: str = ""
+    """A remedy to add when a value is out of range."""
+
+    def parse(self, value: Any) -> Any:
+        """A checked number in SI, or one of `words`."""
+        if isinstance(value, str) and value.strip().lower() in self.words:
+            return value.strip().lower()
+        try:
+            number = self._number(value)
+        except InputError as error:
+            others = f" This field also takes: {', '.join(self.words)}." if self.words else ""
+            raise InputError(f"{error}{others}") from None
+        self.check(number)
+        return number
+
+    def convert(self, magnitude: Any, unit: str) -> Any:
+        """Numbers in `unit`, in SI."""
+        return to_si(magnitude, unit, self.unit, difference=self.difference)
+
+    def check(self, values: Any) -> None:
+        """Refuse a number, or an array with any number, that is out of range."""
+        values = np.asarray(values)
+        for broken, rule in self._rules(values):
+            if broken.any():
+                shown = format_quantity(float(values[broken].flat[0]), self.unit)
+                raise InputError(f"{rule}, but is {shown}. {self.hint or 'Check the value and its unit.'}")
+
+    def allows(self, values: Any) -> np.ndarray:
+        """Which of `values` are in range."""
+        return ~np.any([broken for broken, _ in self._rules(np.asarray(values))], axis=0)
+
+    def text(self, value: Any) -> Any:
+        """Text that `parse` reads back to the same value, to the last bit."""
+        return value if value is None or isinstance(value, str) else f"{value!r} {self.unit}".strip()
+
+    def _number(self, value: Any) -> float:
+        if isinstance(value, str):
+            magnitude, unit = split_quantity(value)
+            if unit:
+                return self.convert(magnitude, unit)
+            if self.unit and magnitude != 0 and math.isfinite(magnitude):
+                raise InputError(f"{quoted(value)} has no unit. Add one that converts to {self.unit}.")
+            return magnitude
+        if np.ndim(value) == 0 and hasattr(value, "magnitude"):
+            return self.convert(float(value.magnitude), f"{value.units:~}")
+        if np.ndim(value) == 0 and hasattr(value, "item"):
+            unit = getattr(value, "attrs", {}).get("units", "1")
+            return self._number(value.item() if unit == "1" else f"{value.item()!r} {unit}")
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
+        raise InputError(f"needs one number, but is {quoted(value)}. Several values go in a sweep.")
+
+    def _rules(self, values: np.ndarray) -> list[tuple[np.ndarray, str]]:
+        size = np.abs(values)
+        return [
+            (np.isnan(values), "must be a number"),
+            (np.isinf(values) & (not self.infinite), "must be finite"),
+            ((values <= 0) & self.positive, "must be greater than zero"),
+            (values < self.low, f"must be at least {format_quantity(self.low, self.unit)}"),
+            (values > self.high, f"must be at most {format_quantity(self.high, self.unit)}"),
+            (
+                (size > 0) & np.isfinite(size) & ((size < SMALLEST) | (size > LARGEST)),
+                f"must have a size between {SMALLEST:g} and {LARGEST:g} in SI",
+            ),
+        ]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        serialiser = core_schema.plain_serializer_function_ser_schema(self.text)
+        return core_schema.no_info_plain_validator_function(self.parse, serialization=serialiser)
