@@ -1,0 +1,37 @@
+"""Lindblad and tangent solves for any open system. The engine knows no sensor."""
+
+from qtwin_support.engine.fisher import (
+    binomial_fisher,
+    cramer_rao,
+    fisher_matrix,
+    joint_cramer_rao,
+    poisson_fisher,
+    quantum_fisher,
+    quantum_fisher_matrix,
+)
+from qtwin_support.engine.jet import tangent, value, variable
+from qtwin_support.engine.model import Model, Segment, until
+from qtwin_support.engine.reference import integrate
+from qtwin_support.engine.solve import evolve, expect
+from qtwin_support.engine.steady import steady_expect, steady_state
+
+__all__ = [
+    "Model",
+    "Segment",
+    "binomial_fisher",
+    "cramer_rao",
+    "evolve",
+    "expect",
+    "fisher_matrix",
+    "integrate",
+    "joint_cramer_rao",
+    "poisson_fisher",
+    "quantum_fisher",
+    "quantum_fisher_matrix",
+    "steady_expect",
+    "steady_state",
+    "tangent",
+    "until",
+    "value",
+    "variable",
+]

@@ -1,0 +1,156 @@
+"""An open system: constant operators, to be weighted by batched real coefficients."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.engine.basis import basis_matrices, expectation_row, to_coordinates
+from qtwin_support.engine.jet import Batched, parts_of
+from qtwin_support.errors import InputError, unknown_name
+
+MAX_LEVELS = 40
+
+
+class Model:
+    r"""The named operators of a master equation.
+
+    .. math:: \dot\rho = -2\pi i \sum_k c_k [H_k, \rho] + \sum_k c_k \sum_j \mathcal{D}[L_{kj}]\rho,
+              \qquad \dot n_k = c_k \operatorname{Tr}(N_k \rho)
+
+    A `Segment` gives each name its coefficient: in Hz for a Hamiltonian, and in 1/s for a jump or a
+    counter. Rates are never put inside operators, so a tangent in a rate is regular at zero.
+
+    Args:
+        hamiltonians: Hermitian (d, d) matrices.
+        jumps: (d, d) matrices, or lists of them that share one rate.
+        counters: Hermitian (d, d) matrices whose expectation is integrated over time.
+
+    >>> Model({"detuning": np.diag([0, 1])}, {"decay": [[0, 1], [0, 0]]}).levels
+    2
+    """
+
+    def __init__(
+        self,
+        hamiltonians: Mapping[str, Any] | None = None,
+        jumps: Mapping[str, Any] | None = None,
+        counters: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.hamiltonians = {name: hermitian(name, h) for name, h in (hamiltonians or {}).items()}
+        self.counters = {name: hermitian(name, n) for name, n in (counters or {}).items()}
+        self.jumps = {name: _jump_stack(name, jump) for name, jump in (jumps or {}).items()}
+        groups = (self.hamiltonians, self.jumps, self.counters)
+        self.names = tuple(name for group in groups for name in group)
+        sizes = {operator.shape[-1] for group in groups for operator in group.values()}
+        if len(set(self.names)) < len(self.names):
+            raise InputError("each Hamiltonian, jump and counter needs a name of its own.")
+        if len(sizes) != 1:
+            raise InputError(f"a model needs operators of one size, but has sizes {sorted(sizes)}.")
+        self.levels = sizes.pop()
+        if self.levels > MAX_LEVELS:
+            raise InputError(f"a model may have {MAX_LEVELS} levels, but this one has {self.levels}.")
+
+    @property
+    def size(self) -> int:
+        """The number of real unknowns: the coordinates of the state, then the counters."""
+        return self.levels**2 + len(self.counters)
+
+    def act(self, name: str, rho: Batched) -> Batched:
+        """What one term, at a coefficient of 1, adds to the rate of change of `rho`."""
+        if name in self.hamiltonians:
+            h = self.hamiltonians[name]
+            return -2j * np.pi * (h @ rho - rho @ h)
+        jumps = self.jumps[name]
+        loss = np.einsum("kji,kjl->il", jumps.conj(), jumps) / 2
+        return sum(jump @ rho @ jump.conj().T for jump in jumps) - loss @ rho - rho @ loss
+
+    @cached_property
+    def generators(self) -> dict[str, np.ndarray]:
+        """Each term as a real (size, size) matrix."""
+        state = self.levels**2
+        matrices = {name: np.zeros((self.size, self.size)) for name in self.names}
+        for name in (*self.hamiltonians, *self.jumps):
+            matrices[name][:state, :state] = to_coordinates(self.act(name, basis_matrices(self.levels))).T
+        for row, (name, counter) in enumerate(self.counters.items(), start=state):
+            matrices[name][row, :state] = expectation_row(counter)
+        return matrices
+
+    def check_coefficients(self, coefficients: Mapping[str, Batched]) -> None:
+        for name, coefficient in coefficients.items():
+            if name not in self.names:
+                raise unknown_name("term", name, self.names)
+            if not all(np.isrealobj(p) and np.isfinite(p).all() for p in parts_of(coefficient).values()):
+                raise InputError(f"the coefficient of '{name}' must be real and finite.")
+
+    def check_state(self, rho: Any) -> np.ndarray:
+        """`rho` as a density matrix. A state vector is turned into one."""
+        rho = np.asarray(rho, dtype=complex)
+        if rho.ndim == 1:
+            rho = np.outer(rho, rho.conj())
+        if rho.shape[-2:] != (self.levels, self.levels):
+            raise InputError(f"the state must have {self.levels} levels, but has shape {rho.shape}.")
+        trace = np.trace(rho, axis1=-2, axis2=-1)
+        if not (np.allclose(rho, rho.conj().swapaxes(-1, -2)) and np.allclose(trace, 1)):
+            raise InputError("the state must be Hermitian with trace 1. Normalise it.")
+        return rho
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch of time with constant coefficients. Terms that it does not name are off.
+
+    `duration` (s) and the coefficients may be arrays, which broadcast, or jets.
+    """
+
+    duration: Batched
+    coefficients: Mapping[str, Batched]
+    instantaneous: bool = False
+
+    @classmethod
+    def kick(cls, turns: Mapping[str, Batched]) -> "Segment":
+        """The unitary exp(-2 pi i sum_k turns_k H_k), which takes no time."""
+        return cls(1.0, turns, instantaneous=True)
+
+
+def check_segments(model: Model, segments: Sequence[Segment]) -> None:
+    for segment in segments:
+        model.check_coefficients(segment.coefficients)
+        if not np.all((segment.duration >= 0) & np.isfinite(segment.duration)):
+            raise InputError("the duration of a segment must be finite and not negative.")
+
+
+def until(segments: Sequence[Segment], times: Batched) -> list[Segment]:
+    """The segments cut off at `times`, which become a batch axis. A kick at a given time has acted."""
+    start: Batched = 0.0
+    shortened = []
+    for segment in segments:
+        if segment.instantaneous:
+            duration = np.where(times >= start, segment.duration, 0.0)
+        else:
+            end = start + segment.duration
+            duration = np.where(times >= end, segment.duration, np.maximum(times - start, 0.0))
+            start = end
+        shortened.append(replace(segment, duration=duration))
+    return shortened
+
+
+def hermitian(name: str, operator: Any) -> np.ndarray:
+    """`operator` as a checked Hermitian matrix."""
+    matrix = _matrices(name, operator)
+    if matrix.ndim != 2 or np.abs(matrix - matrix.conj().T).max() > 1e-12 * np.abs(matrix).max():
+        raise InputError(f"the operator '{name}' must be one Hermitian matrix.")
+    return matrix
+
+
+def _jump_stack(name: str, operators: Any) -> np.ndarray:
+    matrices = _matrices(name, operators)
+    return matrices.reshape(-1, *matrices.shape[-2:])
+
+
+def _matrices(name: str, operator: Any) -> np.ndarray:
+    matrices = np.array(operator, dtype=complex)
+    if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2] or not np.isfinite(matrices).all():
+        raise InputError(f"the operator '{name}' must be a square matrix of finite numbers.")
+    return matrices

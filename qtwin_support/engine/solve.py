@@ -1,0 +1,115 @@
+"""The tuned path: reduce the model, then propagate each block exactly."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.engine.basis import expectation_row, from_coordinates, to_coordinates
+from qtwin_support.engine.exponential import propagator
+from qtwin_support.engine.jet import Batched, linear
+from qtwin_support.engine.model import Model, Segment, check_segments, hermitian
+from qtwin_support.engine.reduction import Block, Reduction, reduce_model
+from qtwin_support.errors import InputError, unknown_name
+
+State = dict[int, Batched]
+"""The reduced coordinates that are in use, each with only the batch axes that it depends on."""
+
+
+def expect(
+    model: Model, initial: Any, segments: Sequence[Segment], observables: Sequence[Any]
+) -> list[Batched]:
+    r"""The expectation :math:`\operatorname{Tr}(M\rho)` of each observable after the segments.
+
+    Args:
+        model: the operators.
+        initial: a state vector (d,) or density matrices (..., d, d).
+        segments: in time order.
+        observables: Hermitian (d, d) matrices, or names of the model's counters.
+
+    Returns:
+        One array for each observable, over the batch axes that it depends on. It is a jet if a
+        coefficient or a duration is one.
+
+    >>> from qtwin_support.engine import tangent, value, variable
+    >>> atom = Model(jumps={"decay": [[0, 1], [0, 0]]})
+    >>> wait = Segment(2.0, {"decay": variable(0.0, "rate")})
+    >>> (excited,) = expect(atom, [0, 1], [wait], [np.diag([0, 1])])
+    >>> float(value(excited)), float(tangent(excited, "rate"))
+    (1.0, -2.0)
+    """
+    return _propagate(model, initial, segments, readout_rows(model, observables))
+
+
+def evolve(model: Model, initial: Any, segments: Sequence[Segment]) -> Batched:
+    """The whole density matrix after the segments, of shape (*batch, d, d). `expect` is faster.
+
+    >>> flip = Segment.kick({"drive": 0.5})
+    >>> evolve(Model({"drive": [[0, 0.5], [0.5, 0]]}), [1, 0], [flip]).real.round(12) + 0.0
+    array([[0., 0.],
+           [0., 1.]])
+    """
+    return density_matrix(_propagate(model, initial, segments, np.eye(model.levels**2, model.size)))
+
+
+def density_matrix(coordinates: Sequence[Batched]) -> Batched:
+    shape = np.broadcast_shapes(*map(np.shape, coordinates))
+    return linear(from_coordinates, np.stack([np.broadcast_to(x, shape) for x in coordinates], -1))
+
+
+def readout_rows(model: Model, observables: Sequence[Any]) -> np.ndarray:
+    rows = np.zeros((len(observables), model.size))
+    for row, observable in zip(rows, observables, strict=True):
+        if isinstance(observable, str):
+            if observable not in model.counters:
+                raise unknown_name("counter", observable, model.counters)
+            row[model.levels**2 + list(model.counters).index(observable)] = 1
+        elif (matrix := hermitian("observable", observable)).shape[0] == model.levels:
+            row[: model.levels**2] = expectation_row(matrix)
+        else:
+            raise InputError(f"an observable must have {model.levels} levels, but has {len(matrix)}.")
+    return rows
+
+
+def prepare(
+    model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray
+) -> tuple[Reduction, State]:
+    """The reduced system of a solve, and its initial state."""
+    check_segments(model, segments)
+    start = to_coordinates(model.check_state(initial))
+    occupied = np.zeros(model.size, dtype=bool)
+    occupied[: model.levels**2] = start.reshape(-1, start.shape[-1]).any(axis=0)
+    reduction = reduce_model(model, [tuple(s.coefficients) for s in segments], occupied, rows)
+    reduced = start @ reduction.merge[:, : model.levels**2].T
+    return reduction, {k: reduced[..., k] for k in range(reduced.shape[-1])}
+
+
+def read_out(reduction: Reduction, state: State) -> list[Batched]:
+    return [
+        sum((row[k] * state[k] for k in np.flatnonzero(row).tolist() if k in state), np.float64(0))
+        for row in reduction.readout
+    ]
+
+
+def apply(block: Block, matrix: Batched, state: State) -> State:
+    """The outputs of a block, given its propagator of shape (outputs, inputs, *batch)."""
+    sources = [state[k] for k in block.coordinates[block.inputs]]
+    missing = max(0, max(map(np.ndim, sources)) - (np.ndim(matrix) - 2))
+    padding = (None,) * missing
+    total: Batched = sum(matrix[(slice(None), j, *padding)] * source for j, source in enumerate(sources))
+    return {k: total[i] for i, k in enumerate(block.coordinates[block.outputs])}
+
+
+def advance(block: Block, duration: Batched, coefficients: Mapping[str, Batched], state: State) -> State:
+    """The outputs of a block after a constant segment."""
+    if not block.terms:
+        return {k: state[k] for k in block.coordinates}
+    return apply(block, propagator(block, [coefficients[name] * duration for name in block.terms]), state)
+
+
+def _propagate(model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray) -> list[Batched]:
+    reduction, state = prepare(model, initial, segments, rows)
+    for segment, blocks in zip(segments, reduction.blocks, strict=True):
+        outputs = [advance(block, segment.duration, segment.coefficients, state) for block in blocks]
+        state = {k: x for output in outputs for k, x in output.items()}
+    return read_out(reduction, state)

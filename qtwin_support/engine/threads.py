@@ -1,0 +1,26 @@
+"""Sharing a compiled loop between the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(asked)) if asked.isdecimal() and int(asked) > 0 else cores
+
+
+def run_in_threads(work: Callable[[int, int], None], count: int) -> None:
+    """Call work(start, stop) on ranges that cover range(count). `work` should release the GIL.
+
+    Plain threads, unlike numba's own pool, are safe after a fork and inside other threads.
+    """
+    threads = min(thread_count(), count)
+    if threads <= 1:
+        work(0, count)
+        return
+    edges = [count * k // threads for k in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, edges[:-1], edges[1:]))
