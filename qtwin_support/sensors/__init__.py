@@ -1,0 +1,1 @@
+"""Sensors: what a device declares, and the devices that ship with the package."""

@@ -1,0 +1,181 @@
+"""What every sensor declares: its fields, its mechanisms, its drifts and how it is read."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_serializer, field_validator
+
+from qtwin_support.engine.jet import Batched
+from qtwin_support.errors import InputError, quoted, unknown_name
+from qtwin_support.sensors.drift import Drift, parse_correlations
+from qtwin_support.units import Quantity
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """One physical cause of error, and the values of the fields at which it vanishes."""
+
+    name: str
+    label: str
+    colour: str
+    off: Mapping[str, float]
+    drifts: tuple[str, ...] = ()
+    """The fields whose drift is drawn in this mechanism's colour."""
+    optional: bool = False
+    """Whether to leave it out of a budget in which it is already off."""
+
+
+class Reading(NamedTuple):
+    """One shot: the mean signal, its slope in the sensed field, its variance, and the time taken (s)."""
+
+    signal: Batched
+    slope: Batched
+    variance: Batched
+    duration: Batched
+
+
+class Caution(NamedTuple):
+    """A reason to doubt a result, and where in a batch it applies."""
+
+    applies: Batched
+    message: str
+
+
+class Device(BaseModel):
+    """A sensor with a value for each field. `load` makes one; fields are attributes, in SI.
+
+    A subclass declares numeric fields as `Annotated[float, Quantity(...)]`. Its methods must use
+    NumPy arithmetic, since a study replaces fields by arrays and jets.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True)
+
+    sensor: ClassVar[str]
+    """The name of the sensor in a device file."""
+    sensed: ClassVar[str] = "field"
+    """The field that the sensor measures."""
+    known_mechanisms: ClassVar[tuple[Mechanism, ...]]
+
+    name: str = Field("", max_length=200, description="A title for tables and figures.")
+    calibration: Literal["ideal", "device"] = Field(
+        "ideal", description="Calibrate on a perfect sensor (ideal) or on this one (device)."
+    )
+    drift: dict[str, Drift] = Field(
+        {}, description="The rms drift of any numeric field, in its unit or in per cent."
+    )
+    drift_correlation: dict[str, float] = Field(
+        {}, description="Correlation coefficients, as in {leakage+temperature_offset: 0.5}."
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = Field(0, description="Fixes every random result.")
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """The outcome of one shot."""
+
+    @abstractmethod
+    def at_calibration(self) -> Self:
+        """This device in the conditions in which it was calibrated."""
+
+    @abstractmethod
+    def error_scale(self) -> Batched:
+        """The value of the sensed field by which the RMSE is normalised."""
+
+    def cautions(self) -> Iterator[Caution]:
+        """Reasons to doubt this device's budget."""
+        return iter(())
+
+    def check(self) -> None:
+        """Refuse values that are valid alone but not together."""
+
+    def relative_cost(self) -> float:
+        """The working memory of one reading, against that of a plain Ramsey shot."""
+        return 1.0
+
+    def mechanisms(self) -> list[Mechanism]:
+        """The players of this device's budget, in alphabetical order."""
+
+        def acts(mechanism: Mechanism) -> bool:
+            return any(np.any(self.get(path) != off) for path, off in mechanism.off.items())
+
+        players = (m for m in self.known_mechanisms if not m.optional or acts(m))
+        return sorted(players, key=lambda mechanism: mechanism.name)
+
+    @classmethod
+    def quantities(cls) -> dict[str, Quantity]:
+        """The numeric fields."""
+        fields = cls.model_fields.items()
+        return {name: item for name, info in fields for item in info.metadata if isinstance(item, Quantity)}
+
+    def quantity(self, path: str) -> Quantity:
+        """The unit and range of a numeric field, such as 'tau' or 'drift.leakage'."""
+        known = self.quantities()
+        known |= {f"drift.{name}": drift.quantity(known[name]) for name, drift in self.drift.items()}
+        if path not in known:
+            raise unknown_name("numeric field", path, known)
+        return known[path]
+
+    def get(self, path: str) -> Batched:
+        group, _, name = path.partition(".")
+        return self.drift[name].size if name else getattr(self, group)
+
+    def with_values(self, values: Mapping[str, Batched]) -> Self:
+        """A copy in which numeric fields hold arrays or jets. Nothing is checked."""
+        update = {path: x for path, x in values.items() if "." not in path}
+        update["drift"] = {
+            name: replace(drift, size=values.get(f"drift.{name}", drift.size))
+            for name, drift in self.drift.items()
+        }
+        return self.model_copy(update=update)
+
+    @property
+    def batch_ndim(self) -> int:
+        """How many batch axes the fields have. New axes go in front of them."""
+        return max(np.ndim(getattr(self, name)) for name in self.quantities())
+
+    def settings(self) -> dict[str, Any]:
+        """The whole device as a device file holds it, with units."""
+        return {"sensor": self.sensor, **self.model_dump()}
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {setting}" for name, setting in self.settings().items())
+
+    __str__ = __repr__
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        return "".join(character if character.isprintable() else " " for character in name).strip()
+
+    @field_validator("drift", mode="plain")
+    @classmethod
+    def _parse_drift(cls, written: Any) -> dict[str, Drift]:
+        known, drifts = cls.quantities(), {}
+        for name, size in _mapping(written, "{t2_star: 2 %}").items():
+            if name not in known:
+                raise unknown_name("numeric field", name, known)
+            try:
+                drifts[name] = Drift.parse(size, known[name])
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        return dict(sorted(drifts.items()))
+
+    @field_validator("drift_correlation", mode="plain")
+    @classmethod
+    def _parse_correlation(cls, written: Any, info: ValidationInfo) -> dict[str, float]:
+        return parse_correlations(_mapping(written, "{leakage+t1: 0.5}"), list(info.data.get("drift", {})))
+
+    @field_serializer("drift")
+    def _write_drift(self, drifts: dict[str, Drift]) -> dict[str, str]:
+        known = self.quantities()
+        return {name: drift.text(known[name]) for name, drift in drifts.items()}
+
+
+def _mapping(written: Any, example: str) -> Mapping[str, Any]:
+    if written is None or (isinstance(written, str) and written.lower() == "none"):
+        return {}
+    if not isinstance(written, Mapping):
+        raise InputError(f"needs names with values, as in {example}, but is {quoted(written)}.")
+    return written

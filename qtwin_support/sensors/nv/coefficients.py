@@ -1,0 +1,105 @@
+"""From a device's fields to the coefficient of each operator of the ten-level model."""
+
+import numpy as np
+
+from qtwin_support.engine.jet import Batched, value
+from qtwin_support.sensors.nv import constants as c
+from qtwin_support.sensors.nv import rates
+from qtwin_support.sensors.nv.fields import NVFields
+from qtwin_support.sensors.nv.operators import AXIS_PAIRS
+
+Coefficients = dict[str, Batched]
+
+
+def pumping(power: Batched) -> Coefficients:
+    """Light of `power` watts, which excites into both orbitals alike."""
+    return {"pump": c.PUMP_RATE_PER_WATT / 2 * power}
+
+
+def leaked_power(device: NVFields) -> Batched:
+    source: Batched = device.laser_power if isinstance(device.leakage_power, str) else device.leakage_power
+    return device.leakage * source
+
+
+def carrier(device: NVFields) -> Batched:
+    """The microwave frequency (Hz): the 0 to -1 transition at calibration, plus any tracking."""
+    tracked = device.thermal_tracking * rates.thermal_shift(device.temperature, device.temperature_offset)
+    return rates.zero_field_splitting(device.temperature) + tracked - c.GYROMAGNETIC_RATIO * device.bias_field
+
+
+def detuning(device: NVFields) -> Batched:
+    """How far (Hz) the 0 to -1 transition lies above the carrier."""
+    thermal = (1 - device.thermal_tracking) * rates.thermal_shift(
+        device.temperature, device.temperature_offset
+    )
+    return thermal + c.STRESS_COUPLING * device.stress - c.GYROMAGNETIC_RATIO * device.field
+
+
+def rotating_frame(device: NVFields) -> Coefficients:
+    """Every term but the light, with the ground m_s = +-1 levels turning at the carrier."""
+    minus = detuning(device)
+    zeeman = c.GYROMAGNETIC_RATIO * (device.bias_field + device.field)
+    singlet = rates.singlet_decay_rate(_temperature(device)) / (1 + c.SINGLET_BRANCHING)
+    return {
+        "minus": minus,
+        "plus": minus + 2 * zeeman,
+        "dephasing": 2 / device.t2_star,
+        "relaxation": 1 / (3 * device.t1),
+        "radiative": c.RADIATIVE_RATE,
+        "crossing_zero": c.CROSSING_ZERO,
+        "singlet_to_zero": singlet * c.SINGLET_BRANCHING,
+        "singlet_to_one": singlet / 2,
+        **(_secular(device) if device.excited_state == "secular" else _full(device, zeeman)),
+    }
+
+
+def laboratory_frame(device: NVFields) -> Coefficients:
+    """Every term but the light, in the laboratory frame."""
+    terms, frequency = rotating_frame(device), carrier(device)
+    return terms | {level: terms[level] + frequency for level in ("plus", "minus")}
+
+
+def _temperature(device: NVFields) -> Batched:
+    return device.temperature + device.temperature_offset
+
+
+def _orbital_field(device: NVFields) -> tuple[Batched, dict[str, Batched]]:
+    """The orbital Hamiltonian as a vector in the Pauli basis: its length (Hz) and its direction."""
+    angle: Batched = 0.0 if isinstance(device.strain_angle, str) else device.strain_angle
+    magnetic = c.ORBITAL_GYROMAGNETIC_RATIO * device.bias_field
+    # With neither strain nor field the direction is free; the strain angle is its limit.
+    flat = (value(device.strain) == 0) & (value(magnetic) == 0)
+    strain = np.where(flat, 1.0, device.strain)
+    length = np.hypot(strain, magnetic)
+    direction = {"x": -strain * np.sin(angle), "y": magnetic, "z": strain * np.cos(angle)}
+    return np.where(flat, device.strain, length), {axis: x / length for axis, x in direction.items()}
+
+
+def _secular(device: NVFields) -> Coefficients:
+    down, up = rates.hopping_rates(_temperature(device), 2 * _orbital_field(device)[0], device.hopping_cap)
+    return {"crossing_one": c.CROSSING_MEAN, "hop_down": down, "hop_up": up}
+
+
+def _full(device: NVFields, zeeman: Batched) -> Coefficients:
+    length, n = _orbital_field(device)
+    down, up = rates.hopping_rates(_temperature(device), 2 * length, device.hopping_cap)
+    terms = {
+        "fine_structure": 1.0,
+        "spin_mixing": c.TRANSVERSE_SPIN_ORBIT,
+        "excited_zeeman": zeeman,
+        "crossing_e12": c.CROSSING_E12,
+        "crossing_a1": c.CROSSING_A1,
+        **{f"orbital_{axis}": length * n[axis] for axis in n},
+    }
+    terms["orbital_y"] = terms["orbital_y"] + c.ORBITAL_GYROMAGNETIC_RATIO * device.field
+
+    # Hopping along n has the Kossakowski matrix (down + up)(1 - n n^T)/4, plus an antisymmetric part
+    # (down - up) n/4. A jump along a + b holds the cross term of axes a and b, and each axis once more.
+    mean, net = (down + up) / 4, (down - up) / 2
+    for pair in AXIS_PAIRS:
+        terms[f"hop_{pair}"] = -mean * n[pair[0]] * n[pair[1]]
+    for axis in n:
+        counted = sum(terms[f"hop_{pair}"] for pair in AXIS_PAIRS if axis in pair)
+        terms[f"hop_{axis}"] = mean * (1 - n[axis] * n[axis]) - counted
+        terms[f"hop_down_{axis}"], terms[f"hop_up_{axis}"] = net * n[axis], -net * n[axis]
+    return terms

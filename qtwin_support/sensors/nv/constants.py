@@ -1,0 +1,40 @@
+"""Constants of the NV centre. Frequencies are in Hz and rates in 1/s.
+
+The values are those of Leclerc et al. (2026), Supplementary Notes 1 and 3, who take the rates from
+Ernst et al., arXiv:2304.02521.
+"""
+
+BOHR_MAGNETON = 13.99624493e9  # mu_B/h, Hz/T
+PLANCK = 4.135667696e-12  # meV s
+BOLTZMANN = 8.617333262e-2  # meV/K
+
+GYROMAGNETIC_RATIO = 2.003 * BOHR_MAGNETON
+ORBITAL_GYROMAGNETIC_RATIO = 0.1 * BOHR_MAGNETON
+
+# Toyli's cubic for the ground-state splitting, in rising powers of T. It is fitted from room temperature up.
+SPLITTING_CUBIC = (2.8697e9, 9.7e4, -370.0, 0.17)
+CUBIC_VALID_FROM = 295.0
+STRESS_COUPLING = 14.58e6 / 1e9  # Hz/Pa, hydrostatic
+
+AXIAL_SPIN_SPIN = 1.44e9
+TRANSVERSE_SPIN_SPIN = 1.541e9 / 2
+AXIAL_SPIN_ORBIT = 5.33e9
+TRANSVERSE_SPIN_ORBIT = 0.154e9
+SECULAR_VALID_FROM = 200.0
+
+RADIATIVE_RATE = 55.7e6
+PUMP_RATE_PER_WATT = 136.2 * RADIATIVE_RATE  # inferred: the paper prints no value
+CROSSING_E12 = 98.7e6
+CROSSING_A1 = CROSSING_E12 / 0.52
+CROSSING_ZERO = 8.2e6
+CROSSING_MEAN = (2 * CROSSING_E12 + CROSSING_A1) / 4  # over E1, E2, A1 and A2, which does not cross
+
+SINGLET_LIFETIME = 320e-9  # s, at 0 K
+SINGLET_PHONON = 16.6  # meV
+SINGLET_BRANCHING = 2.26  # to m_s = 0, against +1 and -1 together
+
+PHONON_COUPLING = 176e6  # 1/(s meV^3)
+DEBYE_CUTOFF = 168.0  # meV
+
+CARBON_DENSITY = 1.76e29  # atoms per m^3
+NITROGEN_DEPHASING = 9.6e-6 * 1e-6  # T2* times the nitrogen fraction, s

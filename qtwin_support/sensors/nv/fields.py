@@ -1,0 +1,92 @@
+"""The fields of an NV device, with their units and ranges."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from qtwin_support.sensors.device import Device
+from qtwin_support.units import Quantity
+
+_FRACTION = "Write a fraction such as 0.46, or a percentage such as 46 %."
+_RATIO = "Give the light that gets through, such as 1e-5 or -50 dB."
+
+Lifetime = Annotated[float, Quantity("s", positive=True, infinite=True)]
+Fraction = Annotated[float, Quantity(low=0, high=1, hint=_FRACTION)]
+MagneticField = Annotated[float, Quantity("T", low=-100, high=100)]
+
+
+class NVFields(Device):
+    """The data of an NV ensemble. The physics modules read this; `NVDevice` adds the behaviour."""
+
+    field: MagneticField = Field(0.0, description="The field to be measured, along the NV axis.")
+    tau: Annotated[float, Quantity("s", positive=True, high=1e3)] = Field(
+        description="The time between the two pi/2 pulses."
+    )
+    dead_time: Annotated[float, Quantity("s", low=0)] = Field(
+        description="The rest of a shot: initialisation, readout and waiting."
+    )
+    t2_star: Lifetime = Field(description="The dephasing time; inf switches dephasing off.")
+    t1: Lifetime = Field(description="The spin lifetime as relaxometry measures it; inf switches it off.")
+    leakage: Annotated[float, Quantity(low=0, high=1, hint=_RATIO)] = Field(
+        0.0, description="The part of the light that passes the closed modulator, as a ratio or in dB."
+    )
+    leakage_power: Annotated[float | str, Quantity("W", low=0, high=1e3, words=("laser_power",))] = Field(
+        "laser_power", description="The power of which `leakage` is a ratio."
+    )
+    laser_power: Annotated[float, Quantity("W", positive=True, high=1e3)] = Field(
+        description="The pump power in a confocal spot: 1 mW excites a centre 7.6 times a microsecond."
+    )
+    temperature: Annotated[float, Quantity("K", low=0.01, high=1500)] = Field(
+        300.0, description="The temperature at which the sensor was calibrated."
+    )
+    temperature_offset: Annotated[float, Quantity("K", low=-1500, high=1500, difference=True)] = Field(
+        0.0, description="How much warmer the diamond is now than at calibration."
+    )
+    thermal_tracking: Fraction = Field(
+        0.0, description="The part of the thermal shift that the microwave carrier follows."
+    )
+    stress: Annotated[float, Quantity("Pa", low=-1e12, high=1e12)] = Field(
+        0.0,
+        description="Hydrostatic compression since calibration; it raises the splitting by 14.58 MHz/GPa.",
+    )
+    contrast: Annotated[float | str, Quantity(low=0, high=1, words=("model",), hint=_FRACTION)] = Field(
+        "model",
+        description="The optical contrast: a number, or `model` to compute it from the optical cycle.",
+    )
+    nv_minus_fraction: Fraction = Field(
+        1.0, description="The part of the centres that is NV-; it multiplies the contrast."
+    )
+    photons: Annotated[float, Quantity(positive=True)] = Field(
+        description="Photons detected in a shot, at a bright-state probability of 1."
+    )
+    readout: Literal["fringe"] = Field(
+        "fringe", description="How spin becomes light. `fringe` counts photons x (1/2 + contrast (p - 1/2))."
+    )
+    readout_window: Annotated[float, Quantity("s", positive=True, high=1)] = Field(
+        300e-9, description="How long photons are counted, when the contrast is computed."
+    )
+    statistics: Literal["poisson", "binomial"] = Field(
+        "poisson", description="The counting statistics: poisson or binomial."
+    )
+    strain: Annotated[float, Quantity("Hz", low=0, high=1e13)] = Field(
+        0.0, description="Transverse strain in the excited state: half of the orbital splitting."
+    )
+    strain_angle: Annotated[float | str, Quantity("rad", words=("average",))] = Field(
+        0.0, description="The direction of the strain, or `average` for a contrast averaged over it."
+    )
+    strain_spread: Annotated[float, Quantity(low=0, high=2)] = Field(
+        0.0, description="The log-normal width of the strain across the ensemble, for the contrast."
+    )
+    bias_field: MagneticField = Field(0.0, description="The static field along the NV axis.")
+    excited_state: Literal["secular", "full"] = Field(
+        "secular", description="`secular` keeps populations only, and holds above 200 K; `full` always holds."
+    )
+    frame: Literal["laboratory", "mixed"] = Field(
+        "laboratory", description="With `full`: `mixed` puts only the ground state in the rotating frame."
+    )
+    hopping_cap: Annotated[float, Quantity("1/s", low=0, infinite=True)] = Field(
+        float("inf"), description="A limit on the orbital hopping rate, to show what such a limit does."
+    )
+    reference_field: Annotated[float, Quantity("T", positive=True)] = Field(
+        1e-6, description="The field by which the RMSE is divided to give the NRMSE."
+    )
