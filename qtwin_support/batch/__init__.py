@@ -1,0 +1,1 @@
+"""Cutting a large job into pieces that fit in memory."""

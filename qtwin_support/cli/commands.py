@@ -1,0 +1,124 @@
+"""The commands. Each imports what it needs when it runs, so that help is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qtwin_support.cli.options import (
+    DeviceArgument,
+    JsonOption,
+    OutOption,
+    PlotOption,
+    SetOption,
+    SweepOption,
+    check_destinations,
+    deliver,
+    load_device,
+    named_values,
+)
+from qtwin_support.errors import InputError
+from qtwin_support.files import atomic_write
+from qtwin_support.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"qtwin {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def qtwin(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A digital twin of quantum sensors: what limits sensitivity, accuracy and robustness."""
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(help="The file to create.")] = Path("my-device.yaml"),
+    preset: Annotated[str, typer.Option(help="The preset to start from.")] = "nv-lab",
+) -> None:
+    """Write a commented device file to start from."""
+    from qtwin_support.sensors.starter import starter_text
+
+    text = starter_text(preset)
+    if file.exists():
+        raise InputError(f"{file}: already exists, and is left as it is. Choose another name.")
+    with atomic_write(file) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    print(f"Wrote {file}. Put in your values, then run `qtwin budget` on it.")
+
+
+@app.command()
+def budget(
+    device: DeviceArgument,
+    settings: SetOption = None,
+    sweep: SweepOption = None,
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Add shot-noise intervals and Monte Carlo robustness.")
+    ] = False,
+    uncertain: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW:HIGH", help="Add intervals on the shares for a field known within a range."
+        ),
+    ] = None,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what limits each metric of a device."""
+    from qtwin_support.cli.intervals import interval_reports
+    from qtwin_support.studies.budget import budget
+
+    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    if axes and (intervals or uncertain):
+        raise InputError("--intervals and --uncertain describe one device. Leave out --sweep.")
+    check_destinations(out, plot, len(axes))
+    reports = interval_reports(loaded, intervals, named_values("--uncertain", uncertain))
+    deliver(budget(loaded, sweep=axes), out, plot, as_json, **{name: r.data for name, r in reports.items()})
+    if reports and not as_json:
+        print("", *(report.text for report in reports.values()), sep="\n")
+
+
+@app.command()
+def contrast(
+    device: DeviceArgument,
+    settings: SetOption = None,
+    sweep: SweepOption = None,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compute the readout contrast and polarisation of an NV device."""
+    from qtwin_support.studies.contrast import contrast
+
+    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    check_destinations(out, plot, len(axes))
+    deliver(contrast(loaded, sweep=axes), out, plot, as_json)
+
+
+@app.command()
+def show(
+    file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result that --out saved.")],
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print or plot a saved result."""
+    import warnings
+
+    from qtwin_support.errors import PhysicsWarning
+    from qtwin_support.studies.storage import load_result
+
+    result = load_result(file)
+    for message in result.warnings:
+        warnings.warn(message, PhysicsWarning, stacklevel=1)
+    deliver(result, None, plot, as_json)

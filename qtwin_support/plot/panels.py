@@ -1,0 +1,141 @@
+"""Single panels of a result: bars, curves and maps. Each draws on the axes that it is given."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from qtwin_support import palette
+from qtwin_support.plot.style import colours, display_name, is_logarithmic, literal, scaled, spans_decades
+from qtwin_support.studies.budget_result import Budget
+from qtwin_support.studies.result import Result
+
+_OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground=palette.BLACK)]
+
+
+def share_bars(axes: Axes, budget: Budget, metric: str, interval: Any = None) -> None:
+    """The shares of one metric of one device. `interval` is its (bound, player) array of intervals."""
+    shares = budget.data[f"{metric}_share"]
+    names = [str(name) for name in shares[shares.dims[0]].values]
+    fills = [colours(budget.device)[name] for name in names]
+    if metric == "robustness":
+        factor, label, lengths = 0.01, "share of $R^2 - 1$ (%)", 100 * shares.values
+    else:
+        game = budget.data[f"coalition_{metric}"]
+        size = np.abs(game.values[np.isfinite(game.values)]).max(initial=0)
+        (ideal, *_, total), label = scaled(game, f"share of the {metric}", size)
+        factor = 1 / float(scaled(game.copy(data=np.ones(game.shape)), size=size)[0][0])
+        lengths = np.array([ideal, *shares.values / factor, total])
+        names, fills = ["ideal device", *names, "total"], ["#CCCCCC", *fills, palette.BLACK]
+
+    rows = np.arange(len(names))
+    ends = np.where(np.isfinite(lengths), lengths, 0)
+    axes.barh(rows, ends, color=fills, height=0.7)
+    if interval is not None:
+        low, high = interval.values[0] / factor, interval.values[-1] / factor
+        players = slice(None) if metric == "robustness" else slice(1, -1)
+        axes.hlines(rows[players], low, high, color=palette.BLACK, linewidth=1.2)
+        ends[players] = high
+    for row, length, end in zip(rows, lengths, ends, strict=True):
+        text = f"{length:.1f}" if metric == "robustness" else f"{round(length, 2) + 0:.2f}"
+        axes.annotate(text, (max(end, 0), row), (3, 0), textcoords="offset points", va="center", size=8.5)
+    axes.axvline(0, color=palette.BLACK, linewidth=0.8)
+    axes.set_yticks(rows, [display_name(name) for name in names])
+    axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    axes.margins(x=0.22)
+
+
+def sweep_axis(result: Result, dim: str) -> tuple[np.ndarray, str, str]:
+    """The positions, label and scale of a swept axis. Values that are out of order are numbered."""
+    data = result.data
+    candidates = [dim, *(name for name in data.coords if data[name].dims == (dim,))]
+    for name in (name for name in candidates if name in data.coords and data[name].dtype.kind in "fiu"):
+        values = data[name].values
+        if np.isfinite(values).all() and ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
+            return *scaled(data[name]), "log" if is_logarithmic(values) else "linear"
+    return np.arange(data.sizes[dim]), f"{literal(dim)} (index)", "linear"
+
+
+def metric_curve(axes: Axes, result: Result, name: str, **line: Any) -> None:
+    """One variable against the swept axis, with its standard error if it has one."""
+    array = result.data[name]
+    x, label, scale = sweep_axis(result, str(array.dims[0]))
+    y, title = scaled(array)
+    axes.plot(x, y, **{"marker": "o" if len(x) < 15 else "", "markersize": 4, **line})
+    axes.set(xlabel=label, ylabel=title, xscale=scale, yscale="log" if spans_decades(y) else "linear")
+
+
+def share_curves(axes: Axes, budget: Budget, metric: str) -> None:
+    """The shares of one metric against the swept axis: signed for the bias, else in per cent."""
+    shares = budget.data[f"{metric}_share"]
+    x, label, scale = sweep_axis(budget, str(shares.dims[1]))
+    if metric == "bias":
+        values, title = scaled(
+            shares, "share of the bias", np.abs(shares.values[np.isfinite(shares.values)]).max(initial=0)
+        )
+        axes.axhline(0, color=palette.BLACK, linewidth=0.6)
+    elif metric == "sensitivity":
+        # Dividing by the sum of sizes equals dividing by the total unless shares cancel, and never fails.
+        gross = np.abs(shares.values).sum(axis=0)
+        values = 100 * shares.values / np.where((gross > 0) & np.isfinite(gross), gross, np.nan)
+        title = "share of the excess (%)"
+    else:
+        values, title = 100 * shares.values, "share of $R^2 - 1$ (%)"
+    for name, y in zip(map(str, shares[shares.dims[0]].values), values, strict=True):
+        style: dict[str, Any] = {
+            "color": colours(budget.device)[name],
+            "marker": "o" if len(x) < 15 else "",
+            "markersize": 4,
+        }
+        axes.plot(x, y, label=display_name(name), **style)
+    axes.set(xlabel=label, ylabel=title, xscale=scale)
+    if len(values):
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, columnspacing=1, borderaxespad=0.2)
+
+
+def metric_map(axes: Axes, result: Result, name: str, limiters: Any = None) -> None:
+    """One variable over two swept axes. `limiters` adds the borders and names of their regions."""
+    array = result.data[name]
+    # A picture's first axis runs up it; a sweep's first axis runs across.
+    across, up = map(str, array.dims[::-1] if array.dims == ("y", "x") else array.dims)
+    (x, x_label, x_scale), (y, y_label, y_scale) = sweep_axis(result, across), sweep_axis(result, up)
+    values, title = scaled(array.transpose(up, across))
+    if name == "robustness" and spans_decades(values - 1):
+        values, title = values - 1, "robustness $R - 1$"
+    norm = LogNorm() if spans_decades(values) else None
+    mesh = axes.pcolormesh(
+        _edges(x, x_scale), _edges(y, y_scale), np.ma.masked_invalid(values), norm=norm, rasterized=True
+    )
+    axes.set(xlabel=x_label, ylabel=y_label, xscale=x_scale, yscale=y_scale)
+    axes.figure.colorbar(mesh, ax=axes, label=title)
+    if limiters is not None:
+        _regions(axes, x, y, limiters.transpose(up, across).values)
+
+
+def _edges(centres: np.ndarray, scale: str) -> np.ndarray:
+    if scale == "log":
+        return np.exp(_edges(np.log(centres), "linear"))
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _regions(axes: Axes, x: np.ndarray, y: np.ndarray, limiters: np.ndarray) -> None:
+    from scipy.ndimage import distance_transform_edt
+
+    for name in sorted(set(limiters.flat) - {"none"}):
+        region = limiters == name
+        if min(region.shape) > 1 and not region.all():
+            axes.contour(x, y, region.astype(float), [0.5], colors="white", linewidths=1.2)
+        if region.mean() > 0.02:
+            depth = distance_transform_edt(np.pad(region, 1), sampling=1 / np.array(region.shape))[1:-1, 1:-1]
+            deepest = np.argwhere(depth >= depth.max() * 0.999)
+            row, column = deepest[len(deepest) // 2]
+            align = ("left", "center", "center", "center", "right")[int(5 * (column + 0.5) / len(x))]
+            label = display_name(name)
+            axes.text(
+                x[column], y[row], label, color="white", ha=align, va="center", size=9, path_effects=_OUTLINE
+            )

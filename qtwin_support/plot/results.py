@@ -1,0 +1,77 @@
+"""The figure of a result: bars, curves or maps, according to its sweep."""
+
+from os import PathLike
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from qtwin_support.errors import InputError
+from qtwin_support.files import atomic_write
+from qtwin_support.plot.panels import metric_curve, metric_map, share_bars, share_curves
+from qtwin_support.plot.style import literal, styled
+from qtwin_support.studies.budget_result import METRICS, Budget
+from qtwin_support.studies.result import Result
+from qtwin_support.studies.tables import number_text
+
+_FORMATS = ("png", "pdf", "svg")
+_TITLES = {"sensitivity": "Sensitivity", "bias": "Accuracy", "robustness": "Robustness"}
+
+
+def check_plottable(axes: int, path: Path | None) -> None:
+    if axes > 2:
+        raise InputError(
+            f"a figure shows two swept axes at most, but there are {axes}. Sweep fewer, or plot .data."
+        )
+    if path and path.suffix.lower().lstrip(".") not in _FORMATS:
+        raise InputError(f"{path}: the ending gives a figure's format. Use one of: {', '.join(_FORMATS)}.")
+
+
+def plot_result(result: Result, path: str | PathLike[str] | None = None) -> Figure:
+    target = None if path is None else Path(path)
+    check_plottable(len(result._sweep.dims), target)
+    figure = _budget_figure(result) if isinstance(result, Budget) else _plain_figure(result)
+    if target:
+        with atomic_write(target) as scratch:
+            figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=160)
+        plt.close(figure)
+    return figure
+
+
+@styled
+def _budget_figure(budget: Budget) -> Figure:
+    swept = len(budget._sweep.dims)
+    rows = 2 if swept == 1 else 1
+    figure, panels = plt.subplots(rows, 3, figsize=(11, 6 if swept == 1 else 3.4), squeeze=False)
+    for column, metric in zip(panels.T, METRICS, strict=True):
+        title = _TITLES[metric]
+        if swept == 0:
+            share_bars(column[0], budget, metric)
+            total = budget.data[metric]
+            title += f": {'bias ' * (metric == 'bias')}{number_text(float(total), total.units)}"
+        elif swept == 1:
+            metric_curve(column[0], budget, "rmse" if metric == "bias" else metric)
+            share_curves(column[1], budget, metric)
+        else:
+            metric_map(column[0], budget, "rmse" if metric == "bias" else metric, budget.limiters()[metric])
+        column[0].set_title(title)
+    figure.suptitle(literal(budget.device.name))
+    return figure
+
+
+@styled
+def _plain_figure(result: Result) -> Figure:
+    dims = result._sweep.dims
+    names = [str(name) for name, array in result.data.items() if array.dims == dims]
+    figure, panels = plt.subplots(
+        1, len(names), figsize=(3.7 * len(names), 3.3 if dims else 1.5), squeeze=False
+    )
+    for axes, name in zip(panels[0], names, strict=True):
+        if dims:
+            (metric_curve if len(dims) == 1 else metric_map)(axes, result, name)
+        else:
+            array = result.data[name]
+            axes.barh(0, float(array))
+            axes.set(title=f"{array.long_name}: {number_text(float(array), array.units)}", yticks=[])
+    figure.suptitle(literal(result.device.name))
+    return figure

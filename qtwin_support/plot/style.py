@@ -1,0 +1,88 @@
+"""One look for every figure, and the helpers that all of them use."""
+
+from collections.abc import Callable
+from functools import wraps
+from itertools import cycle
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qtwin_support import palette
+from qtwin_support.sensors.device import Device
+from qtwin_support.studies.tables import typical_size, with_unit
+from qtwin_support.units import prefixed_unit
+
+P = ParamSpec("P")
+STYLE = Path(__file__).with_name("qtwin.mplstyle")
+
+_SYMBOLS = {"tau": r"$\tau$", "t2_star": r"$T_2^*$", "t1": r"$T_1$", "robustness": "robustness $R$"}
+_SPARE_COLOURS = (palette.GREEN, palette.SKY, palette.BLACK, palette.YELLOW, palette.PURPLE)
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw a figure in the project's style, and leave the user's own settings alone."""
+
+    @wraps(draw)
+    def wrapped(*arguments: P.args, **options: P.kwargs) -> Figure:
+        with plt.style.context(STYLE):
+            figure = draw(*arguments, **options)
+            figure.draw_without_rendering()
+        # A notebook shows the returned figure, and would show an open one a second time.
+        if "inline" in matplotlib.get_backend():
+            plt.close(figure)
+        return figure
+
+    return wrapped
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def display_name(name: str) -> str:
+    """The label of a field, a mechanism or a metric."""
+    return _SYMBOLS.get(name) or literal(name.replace("drift.", "drift of ").replace("_", " "))
+
+
+def scaled(array: Any, name: str | None = None, size: float | None = None) -> tuple[np.ndarray, str]:
+    """The values of a DataArray in a unit that suits them, and the axis label that says so."""
+    factor, unit = prefixed_unit(
+        typical_size(array.values) if size is None else size, array.attrs.get("units", "")
+    )
+    own = _SYMBOLS.get(array.name) or display_name(array.attrs.get("long_name", str(array.name)))
+    return array.values / factor, with_unit(name or own, literal(unit))
+
+
+def is_logarithmic(values: np.ndarray) -> bool:
+    """Whether swept values are spaced more evenly in their logarithm than in themselves."""
+    if len(values) < 3 or not (np.isfinite(values).all() and (values > 0).all()) or np.ptp(values) == 0:
+        return False
+    steps, ratios = np.abs(np.diff(values)), np.abs(np.diff(np.log(values)))
+    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether a metric is positive and wide enough for a logarithmic scale."""
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and finite.min() > 0 and finite.max() > 20 * finite.min())
+
+
+def colours(device: Device) -> dict[str, str]:
+    """The colour of each mechanism and drift. It does not depend on which of them leads."""
+    known = {name: m.colour for m in device.known_mechanisms for name in (m.name, *m.drifts)}
+    spare = dict(zip((name for name in device.drift if name not in known), cycle(_SPARE_COLOURS)))
+    return {"none": "#DDDDDD", **spare, **known}
+
+
+def mark_synthetic(axes: Axes, note: str = "synthetic data") -> None:
+    """Say on a panel that its data, or an input to it, is a stand-in."""
+    box = {"facecolor": "white", "edgecolor": palette.GREY, "boxstyle": "round,pad=0.25", "alpha": 0.9}
+    axes.text(
+        0.98, 0.03, note, transform=axes.transAxes, ha="right", va="bottom", size=8, style="italic", bbox=box
+    )

@@ -1,0 +1,1 @@
+"""Studies: a device in, a labelled result out."""

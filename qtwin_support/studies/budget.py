@@ -1,0 +1,105 @@
+"""The error budget: three metrics, and each mechanism's share of them."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.attribution.robustness import linear_robustness
+from qtwin_support.attribution.shapley import coalition_labels, shapley_values, without_each
+from qtwin_support.sensors.device import Caution, Device, Mechanism
+from qtwin_support.sensors.drift import correlation_matrix
+from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.studies.budget_result import Budget
+from qtwin_support.studies.evaluate import Output, Study, announce, evaluate
+from qtwin_support.studies.metrics import drift_responses, play
+from qtwin_support.studies.sweep import make_sweep
+
+
+def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Budget:
+    r"""The sensitivity, accuracy and robustness of a device, and what limits each.
+
+    With signal :math:`p`, one-shot variance :math:`\sigma^2` and shot duration :math:`t`,
+
+    .. math:: \eta = \frac{\sigma\sqrt t}{|\partial_b p|}, \qquad
+              \beta = \frac{p - p_\mathrm{cal}}{\partial_b p_\mathrm{cal}}, \qquad
+              R^2 = 1 + \sum_i (\sigma_i\,\partial_i \ln\eta)^2 .
+
+    Args:
+        device: a loaded device, a preset or a device file.
+        sweep: values for any numeric fields. A list or an array (in SI, or texts with units) or a
+            range such as "1us:4us:20:log" becomes an axis named after its field. A `DataArray` keeps
+            its own axes, which gives paired lists and pixel maps.
+
+    >>> result = budget("nv-paper")
+    >>> round(float(result.data.sensitivity) * 1e12, 2), str(result.limiters().bias.values)
+    (25.98, 'thermal')
+    >>> budget("nv-paper", sweep={"tau": "0.1us:2us:5"}).data.bias_share.dims
+    ('mechanism', 'tau')
+    """
+    grid = make_sweep(load(device), sweep)
+    whole = grid.batch()
+    mechanisms = whole.mechanisms()
+    names = [mechanism.name for mechanism in mechanisms]
+    study = Study(
+        partial(_budget_arrays, mechanisms=mechanisms, ndim=len(grid.dims)),
+        _outputs(whole.quantity(whole.sensed).unit),
+        {"mechanism": names, "drift": list(whole.drift), "coalition": coalition_labels(names)},
+        readings=2 ** len(names) + 3 * len(whole.drift),
+    )
+    variables, coords = evaluate(study, grid)
+    blind = Caution(
+        np.isinf(variables["sensitivity"].values),
+        "the signal does not respond to the field, as no contrast or no coherence is left: "
+        "the sensitivity and the robustness are infinite",
+    )
+    return Budget(variables, coords, grid, announce([*whole.cautions(), blind], grid))
+
+
+def _outputs(unit: str) -> dict[str, Output]:
+    density = f"{unit or '1'}/sqrt(Hz)"
+    return {
+        "sensitivity": Output(density, "sensitivity"),
+        "bias": Output(unit, "bias"),
+        "shot_noise": Output(unit, "shot noise"),
+        "rmse": Output(unit, "RMSE"),
+        "nrmse": Output("", "NRMSE"),
+        "robustness": Output("", "robustness"),
+        "sensitivity_share": Output(density, "Shapley share of the sensitivity", "mechanism"),
+        "bias_share": Output(unit, "Shapley share of the bias", "mechanism"),
+        "robustness_share": Output("", "fraction of R^2 - 1", "drift"),
+        "sensitivity_without": Output(density, "sensitivity without the mechanism", "mechanism"),
+        "bias_without": Output(unit, "bias without the mechanism", "mechanism"),
+        "robustness_without": Output("", "robustness without the drift", "drift"),
+        "coalition_sensitivity": Output(density, "sensitivity of the coalition", "coalition"),
+        "coalition_bias": Output(unit, "bias of the coalition", "coalition"),
+    }
+
+
+def _budget_arrays(device: Device, mechanisms: Sequence[Mechanism], ndim: int) -> dict[str, np.ndarray]:
+    games = play(device, mechanisms, ndim)
+    shot_noise = games.sensitivity[-1] / np.sqrt(games.duration[-1])
+    rmse = np.hypot(games.bias[-1], shot_noise)
+
+    responses = drift_responses(device, ndim)
+    # A slope that has all but underflowed gives responses whose squares cannot be held.
+    usable = (np.abs(responses) < 1e150).all(axis=0) & np.isfinite(games.sensitivity[-1])
+    correlation = correlation_matrix(device.drift_correlation, list(device.drift))
+    robustness = linear_robustness(np.where(usable, responses, 0.0), correlation)
+    return {
+        "sensitivity": games.sensitivity[-1],
+        "bias": games.bias[-1],
+        "shot_noise": shot_noise,
+        "rmse": rmse,
+        "nrmse": rmse / device.error_scale(),
+        "robustness": np.where(usable, robustness.total, np.inf),
+        "sensitivity_share": shapley_values(games.sensitivity),
+        "bias_share": shapley_values(games.bias),
+        "robustness_share": robustness.shares,
+        "sensitivity_without": without_each(games.sensitivity),
+        "bias_without": without_each(games.bias),
+        "robustness_without": np.where(usable, robustness.without, np.inf),
+        "coalition_sensitivity": games.sensitivity,
+        "coalition_bias": games.bias,
+    }

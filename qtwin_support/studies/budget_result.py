@@ -1,0 +1,103 @@
+"""A budget, and the questions that can be put to it afterwards."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from qtwin_support.attribution.shapley import leave_one_out, pair_interactions
+from qtwin_support.studies.result import Result
+from qtwin_support.studies.sweep import Variable
+from qtwin_support.studies.tables import number_text, summary_text, table_text, with_unit
+from qtwin_support.units import prefixed_unit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+METRICS = ("sensitivity", "bias", "robustness")
+
+
+class Budget(Result):
+    """The result of `budget`. It prints as a table that names the limiter of each metric."""
+
+    _kind: ClassVar[str] = "budget"
+
+    def limiters(self) -> "xr.Dataset":
+        """For each metric, the mechanism or drift with the largest share; 'none' if every share is zero."""
+        return self._dataset({metric: (self._sweep.dims, self._limiter(metric)) for metric in METRICS})
+
+    def interactions(self) -> "xr.Dataset":
+        """How far the mechanisms fail to add, for `sensitivity` and `bias`.
+
+        `*_interaction` (mechanism, partner) is the Shapley interaction index. `*_leave_one_out` is what
+        switching one mechanism off gains, and `*_residual` the part of the total that those gains miss.
+        """
+        variables: dict[str, Any] = {}
+        dims = self._sweep.dims
+        for metric in METRICS[:2]:
+            game = self._variables[f"coalition_{metric}"]
+            attrs = {"units": game.unit}
+            effects, residual = leave_one_out(game.values)
+            variables |= {
+                f"{metric}_interaction": (
+                    ("mechanism", "partner", *dims),
+                    pair_interactions(game.values),
+                    attrs,
+                ),
+                f"{metric}_leave_one_out": (("mechanism", *dims), effects, attrs),
+                f"{metric}_residual": (dims, residual, attrs),
+            }
+        return self._dataset(variables).assign_coords(partner=self._coords["mechanism"].values)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"limiter": {metric: self._limiter(metric).tolist() for metric in METRICS}}
+
+    def __repr__(self) -> str:
+        shown = ["sensitivity", "bias", "rmse", "robustness"]
+        limiters = {metric: self._limiter(metric) for metric in METRICS}
+        if self._sweep.dims:
+            return summary_text({name: self._variables[name] for name in shown}, self._sweep, limiters)
+        if limiters["robustness"] != "none":
+            limiters["robustness"] = np.array(f"the drift of {limiters['robustness']}")
+        metrics = {name: self._variables[name] for name in [*METRICS, "shot_noise", "rmse", "nrmse"]}
+        tables = [summary_text(metrics, self._sweep, limiters), *map(self._shares_text, METRICS[:2])]
+        return "\n\n".join([*tables, self._drifts_text()] if self.device.drift else tables)
+
+    def _dataset(self, variables: dict[str, Any]) -> "xr.Dataset":
+        import xarray as xr
+
+        dims = {dim for variable in variables.values() for dim in variable[0]}
+        return xr.Dataset(
+            variables, {name: tuple(c) for name, c in self._coords.items() if set(c.dims) <= dims}
+        )
+
+    def _limiter(self, metric: str) -> np.ndarray:
+        shares = self._variables[f"{metric}_share"]
+        names = np.array(["none", *self._coords[shares.dims[0]].values], dtype=object)
+        # The row of zeros comes first, so that it wins when nothing has a share.
+        sizes = np.concatenate([np.zeros((1, *self._sweep.shape)), np.abs(shares.values)])
+        return np.asarray(names[sizes.argmax(axis=0)], dtype=object)
+
+    def _players(self, metric: str) -> list[tuple[str, float, float]]:
+        """The name, the share and the metric without it, for each mechanism or drift."""
+        shares: Variable = self._variables[f"{metric}_share"]
+        names = map(str, self._coords[shares.dims[0]].values)
+        return list(zip(names, shares.values, self._variables[f"{metric}_without"].values, strict=True))
+
+    def _shares_text(self, metric: str) -> str:
+        game, players = self._variables[f"coalition_{metric}"], self._players(metric)
+        factor, unit = prefixed_unit(np.abs(game.values[np.isfinite(game.values)]).max(initial=0), game.unit)
+        # Rounding first keeps a share of -1e-9 from printing as -0.000.
+        rows = [
+            [f"  {name}", f"{round(share / factor, 3) + 0:+.3f}", f"{rest / factor:.3f}"]
+            for name, share, rest in players
+        ]
+        ideal, total = (f"{game.values[k] / factor:.3f}" for k in (0, -1))
+        header = [with_unit(metric.capitalize(), unit), "share", "total without it"]
+        return table_text(header, [["  ideal device", ideal], *rows, ["  total", total]])
+
+    def _drifts_text(self) -> str:
+        players = self._players("robustness")
+        rows = [
+            [f"  {name}", f"{100 * share:.1f} %", number_text(rest, "1")] for name, share, rest in players
+        ]
+        return table_text(["Robustness, by drift", "share", "total without it"], rows)

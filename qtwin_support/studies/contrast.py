@@ -1,0 +1,46 @@
+"""The optical cycle of an NV device as a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qtwin_support.errors import InputError
+from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.sensors.nv.device import NVDevice
+from qtwin_support.sensors.nv.optics import optical_contrast, polarisation
+from qtwin_support.studies.evaluate import Output, Study, announce, evaluate
+from qtwin_support.studies.result import Result
+from qtwin_support.studies.sweep import make_sweep
+
+_OUTPUTS = {
+    "contrast": Output("", "optical contrast"),
+    "effective_contrast": Output("", "contrast with NV0 dilution"),
+    "polarisation": Output("", "steady m_s = 0 population"),
+}
+
+
+def contrast(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Result:
+    """The readout contrast and the steady polarisation that the ten-level model predicts.
+
+    The contrast is 1 - dark/bright over the readout window. It is always computed, even if the
+    device gives a number for its budget. `sweep` is as for `budget`.
+
+    >>> round(float(contrast("nv-paper").data.polarisation), 2)
+    0.7
+    """
+    grid = make_sweep(load(device), sweep)
+    whole = grid.batch()
+    if not isinstance(whole, NVDevice):
+        raise InputError(f"only an NV device has an optical contrast, but this is a {whole.sensor} sensor.")
+    # The steady state holds a whole matrix for each cell, where a reading holds a few numbers.
+    readings = 16 * whole.with_values({"contrast": "model"}).relative_cost() / whole.relative_cost()
+    variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings), grid)
+    return Result(variables, coords, grid, announce(whole.optical_cautions(), grid))
+
+
+def _optical_arrays(device: Any) -> dict[str, Any]:
+    optical = optical_contrast(device)
+    return {
+        "contrast": optical,
+        "effective_contrast": optical * device.nv_minus_fraction,
+        "polarisation": polarisation(device),
+    }

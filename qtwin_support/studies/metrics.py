@@ -1,0 +1,83 @@
+"""Sensitivity, bias and their response to drift, for any sensor."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qtwin_support.engine.jet import Batched, tangent, value, variable
+from qtwin_support.errors import InputError
+from qtwin_support.sensors.device import Device, Mechanism, Reading
+
+
+class Games(NamedTuple):
+    """Each metric in every coalition, of shape (2^M, *batch), and the time that a shot takes."""
+
+    sensitivity: np.ndarray
+    bias: np.ndarray
+    spread: np.ndarray
+    """The one-shot standard deviation of the calibrated estimate."""
+    duration: np.ndarray
+
+
+def sensitivity_of(reading: Reading) -> Batched:
+    """The field that gives a signal-to-noise ratio of 1 in one second; infinite without a slope."""
+    return np.sqrt(reading.duration * reading.variance) / np.abs(reading.slope)
+
+
+def sensitivity(device: Device) -> Batched:
+    with np.errstate(all="ignore"):
+        return sensitivity_of(device.read())
+
+
+def play(device: Device, mechanisms: Sequence[Mechanism], ndim: int) -> Games:
+    """Solve every coalition. Each mechanism is an axis of length 2 in front of the `ndim` batch axes."""
+    switched = device
+    for k, mechanism in enumerate(mechanisms):
+        on = np.array([False, True]).reshape(2, *[1] * (len(mechanisms) - 1 - k + ndim))
+        values = {path: np.where(on, switched.get(path), off) for path, off in mechanism.off.items()}
+        switched = switched.with_values(values)
+
+    def all_off(x: Batched) -> np.ndarray:
+        return np.array(x, ndmin=len(mechanisms) + ndim, copy=None)[(0,) * len(mechanisms)]
+
+    with np.errstate(all="ignore"):
+        reading = switched.read()
+        if device.calibration == "ideal":
+            reference = Reading(*map(all_off, reading))
+        else:
+            reference = switched.at_calibration().read()
+        bias = (reading.signal - reference.signal) / reference.slope
+        # A calibration without a slope cannot be inverted.
+        bias = np.where(reference.slope == 0, np.inf, bias)
+        spread = np.sqrt(reading.variance) / np.abs(reference.slope)
+        metrics = [sensitivity_of(reading), bias, spread, reading.duration]
+
+    def as_game(metric: np.ndarray) -> np.ndarray:
+        shape = np.broadcast_shapes(np.shape(metric), (2,) * len(mechanisms) + (1,) * ndim)
+        return np.broadcast_to(metric, shape).reshape(2 ** len(mechanisms), *shape[len(mechanisms) :])
+
+    return Games(*map(as_game, metrics))
+
+
+def drift_sizes(device: Device) -> dict[str, Batched]:
+    """The rms drift of each drifting field, in the field's unit."""
+    for name in device.drift:
+        if isinstance(word := device.get(name), str):
+            raise InputError(f"drift.{name}: cannot drift while it is '{word}'. Give {name} a number.")
+    return {name: drift.rms(device.get(name)) for name, drift in device.drift.items()}
+
+
+def drift_responses(device: Device, ndim: int) -> np.ndarray:
+    """The relative change of the sensitivity under one rms of each drift, from exact tangents.
+
+    The shape is (drifts, *batch). It is not finite where the sensitivity is not.
+    """
+    sizes = drift_sizes(device)
+    if not sizes:
+        return np.zeros((0, *[1] * ndim))
+    drifting = device.with_values({name: variable(device.get(name), name, outer=True) for name in sizes})
+    eta = sensitivity(drifting)
+    with np.errstate(all="ignore"):
+        responses = [tangent(eta, name, outer=True) / value(eta) * size for name, size in sizes.items()]
+    return np.array(np.broadcast_arrays(*responses, np.empty([1] * ndim))[:-1])

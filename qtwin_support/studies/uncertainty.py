@@ -1,0 +1,171 @@
+"""How far a budget can be trusted: intervals on its shares, and robustness past first order."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qtwin_support.attribution.shapley import shapley_values
+from qtwin_support.errors import InputError
+from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.drift import correlation_matrix
+from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.studies import metrics
+from qtwin_support.studies.budget import budget
+from qtwin_support.studies.budget_result import METRICS
+from qtwin_support.studies.evaluate import Output, Study, evaluate
+from qtwin_support.studies.sweep import Sweep, Variable, make_sweep
+from qtwin_support.units import Quantity
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_DRAWS = 1_000_000
+_BOUNDS = {"low": 0.025, "median": 0.5, "high": 0.975}
+
+
+def resampled_intervals(device: DeviceSource, *, draws: int = 500, shots: int = 1) -> "xr.Dataset":
+    """95 % intervals on the bias shares, if each coalition were measured with `shots` noisy shots.
+
+    The noise of each coalition is drawn afresh, from a normal distribution with the variance of the
+    calibrated estimate. The result holds `bias_share` (bound, mechanism), with bounds `low`, `median`
+    and `high`, and `bias_leads`: the fraction of draws in which each mechanism is the limiter.
+
+    >>> float(resampled_intervals("nv-paper").bias_leads.sel(mechanism="thermal"))
+    1.0
+    """
+    import xarray as xr
+
+    device = load(device)
+    _check_draws(draws)
+    if not shots >= 1:
+        raise InputError(f"shots must be at least 1, but is {shots}.")
+    mechanisms = device.mechanisms()
+    games = metrics.play(device, mechanisms, ndim=1)
+    _check_finite(games.spread)
+    noise = np.random.default_rng(device.seed).standard_normal((len(games.bias), draws))
+    shares = xr.DataArray(
+        shapley_values(games.bias + games.spread / np.sqrt(shots) * noise),
+        {"mechanism": [mechanism.name for mechanism in mechanisms]},
+        ("mechanism", "draw"),
+        attrs={"units": device.quantity(device.sensed).unit},
+    )
+    return _summarise({"bias": shares})
+
+
+def parametric_intervals(
+    device: DeviceSource, ranges: Mapping[str, Any], *, draws: int = 500
+) -> "xr.Dataset":
+    """95 % intervals on every share, when some fields are only known to lie in a range.
+
+    `ranges` maps a field, or a drift such as "drift.leakage", to (low, high). Each is drawn uniformly
+    and independently. The result holds `*_share` and `*_leads` as in `resampled_intervals`.
+
+    >>> intervals = parametric_intervals("nv-paper", {"t2_star": ("1 us", "2 us")})
+    >>> float(intervals.sensitivity_leads.sel(mechanism="dephasing"))
+    1.0
+    """
+    import xarray as xr
+
+    _check_draws(draws)
+    ends = make_sweep(load(device), ranges)
+    if not ends.fields or any(
+        v.values.shape != (2,) or np.isinf(v.values).any() for v in ends.fields.values()
+    ):
+        raise InputError("give each uncertain field two finite values, as in {'t2_star': ('1 us', '2 us')}.")
+    generator = np.random.default_rng(ends.device.seed)
+    sweep = {
+        path: xr.DataArray(
+            generator.uniform(variable.values.min(), variable.values.max(), draws),
+            dims="draw",
+            attrs=variable.attrs,
+        )
+        for path, variable in sorted(ends.fields.items())
+    }
+    data = budget(ends.device, sweep=sweep).data.reset_coords(drop=True)
+    return _summarise({metric: data[f"{metric}_share"] for metric in METRICS})
+
+
+def sampled_robustness(device: DeviceSource, *, draws: int = 20_000) -> "xr.Dataset":
+    r"""Robustness by Monte Carlo: :math:`R = \sqrt{\langle\eta^2\rangle}/\eta_0` over the device's drifts.
+
+    Unlike the linear index, it feels the curvature of the sensitivity. Drifts are normal; a field
+    that cannot be negative drifts log-normally, with the same mean and rms, and any draw still out
+    of range is moved to the nearest allowed value. The result holds `robustness`, its standard error
+    `robustness_error`, and `spread`, the relative rms of the sensitivity, whose small-drift limit is
+    :math:`\sqrt{R_\mathrm{lin}^2 - 1}`.
+
+    >>> round(float(sampled_robustness("nv-paper").spread), 2)
+    0.05
+    """
+    import xarray as xr
+
+    device = load(device)
+    _check_draws(draws)
+    nominal = metrics.sensitivity(device)
+    _check_finite(nominal)
+    pairs = (draws + 1) // 2
+    study = Study(lambda batch: {"eta": metrics.sensitivity(batch)}, {"eta": Output("", "")}, {})
+    eta = evaluate(study, Sweep(device, _drifted(device, pairs)))[0]["eta"].values
+    ratio = np.broadcast_to(eta / nominal, (2, pairs))
+    _check_finite(ratio)
+    squares = (ratio**2).mean(axis=0)
+    robustness = np.sqrt(squares.mean())
+    error = squares.std(ddof=1) / np.sqrt(pairs) / (2 * robustness)
+    found = {"robustness": robustness, "robustness_error": error, "spread": ratio.std()}
+    return xr.Dataset({name: ((), number, {"units": "1"}) for name, number in found.items()})
+
+
+def _drifted(device: Device, pairs: int) -> dict[str, Variable]:
+    """Draws of the drifting fields, in opposite pairs, which cancels the noise of the linear term."""
+    sizes = metrics.drift_sizes(device)
+    if not sizes:
+        return {}
+    correlation = correlation_matrix(device.drift_correlation, list(sizes))
+    normal = np.random.default_rng(device.seed).multivariate_normal(
+        np.zeros(len(sizes)), correlation, pairs, method="eigh"
+    )
+    return {
+        name: Variable(
+            ("sign", "draw"),
+            _displace(device.get(name), float(size), np.array([z, -z]), device.quantity(name)),
+            {},
+        )
+        for (name, size), z in zip(sizes.items(), normal.T, strict=True)
+    }
+
+
+def _displace(nominal: float, size: float, normal: np.ndarray, quantity: Quantity) -> np.ndarray:
+    if (quantity.positive or quantity.low >= 0) and nominal > 0:
+        width = np.sqrt(np.log1p((size / nominal) ** 2))
+        drawn = nominal * np.exp(width * normal - width**2 / 2)
+    else:
+        drawn = nominal + size * normal
+    return np.clip(drawn, quantity.low, quantity.high)
+
+
+def _summarise(shares: Mapping[str, "xr.DataArray"]) -> "xr.Dataset":
+    import xarray as xr
+
+    summary = xr.Dataset(coords={"bound": list(_BOUNDS)})
+    for metric, draws in shares.items():
+        players = draws.dims[0]
+        bounds = np.quantile(draws.values, list(_BOUNDS.values()), axis=1, method="nearest")
+        sizes = np.abs(draws.values)
+        leads = (sizes == sizes.max(axis=0, initial=0)) & (sizes > 0)
+        summary.coords[players] = draws[players].values
+        summary[f"{metric}_share"] = ("bound", players), bounds, {"units": draws.attrs["units"]}
+        summary[f"{metric}_leads"] = players, leads.mean(axis=1), {"units": "1"}
+    return summary
+
+
+def _check_draws(draws: int) -> None:
+    if not (isinstance(draws, int | np.integer) and 10 <= draws <= MAX_DRAWS):
+        raise InputError(f"draws must be a whole number from 10 to {MAX_DRAWS:,}, but is {draws}.")
+
+
+def _check_finite(values: Any) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(
+            "this device can lose its signal, so the spread has no bound. Look at its budget first."
+        )
