@@ -31,7 +31,8 @@ class Jet(NDArrayOperatorsMixin):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(np.shape(part) for part in self.parts.values()))
+        shapes = {getattr(part, "shape", ()) for part in self.parts.values()}
+        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
     @property
     def ndim(self) -> int:
@@ -70,7 +71,7 @@ class Jet(NDArrayOperatorsMixin):
         if function is np.where:
             return _across(lambda pair: np.where(inputs[0], *pair), inputs[1:])
         if function is np.stack:
-            return _across(lambda row: np.stack(np.broadcast_arrays(*row), *inputs[1:], **options), inputs[0])
+            return _across(lambda row: np.stack(row, *inputs[1:], **options), inputs[0])
         return NotImplemented
 
 
@@ -118,7 +119,17 @@ def linear(function: Callable[[Any], Any], x: Batched) -> Batched:
     if not isinstance(x, Jet):
         return function(np.asarray(x))
     shape = x.shape
-    return Jet({key: function(np.broadcast_to(part, shape)) for key, part in x.parts.items()})
+    return Jet({key: function(_spread(part, shape)) for key, part in x.parts.items()})
+
+
+def _spread(part: Any, shape: tuple[int, ...]) -> Any:
+    return part if getattr(part, "shape", None) == shape else np.broadcast_to(part, shape)
+
+
+def stack(jets: Sequence[Batched], axis: int = 0) -> Batched:
+    """`np.stack`, for arrays or jets that need broadcasting first."""
+    shape = np.broadcast_shapes(*map(np.shape, jets))
+    return np.stack([np.broadcast_to(x, shape) for x in jets], axis)
 
 
 def closed_keys(jets: Iterable[Batched]) -> list[Key]:
@@ -176,9 +187,7 @@ def _across(combine: Callable[[list[Any]], Any], jets: Sequence[Batched]) -> Jet
     held = [parts_of(jet) for jet in jets]
     keys = dict.fromkeys(key for parts in held for key in parts)
     shape = np.broadcast_shapes(*map(np.shape, jets))
-    return Jet(
-        {key: combine([np.broadcast_to(parts.get(key, 0.0), shape) for parts in held]) for key in keys}
-    )
+    return Jet({key: combine([_spread(parts.get(key, 0.0), shape) for parts in held]) for key in keys})
 
 
 def _each(function: Callable[[Any], Any], x: Jet) -> Jet:

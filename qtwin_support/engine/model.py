@@ -57,7 +57,7 @@ class Model:
         """The number of real unknowns: the coordinates of the state, then the counters."""
         return self.levels**2 + len(self.counters)
 
-    def act(self, name: str, rho: Batched) -> Batched:
+    def _act(self, name: str, rho: np.ndarray) -> np.ndarray:
         """What one term, at a coefficient of 1, adds to the rate of change of `rho`."""
         if name in self.hamiltonians:
             h = self.hamiltonians[name]
@@ -72,7 +72,7 @@ class Model:
         state = self.levels**2
         matrices = {name: np.zeros((self.size, self.size)) for name in self.names}
         for name in (*self.hamiltonians, *self.jumps):
-            matrices[name][:state, :state] = to_coordinates(self.act(name, basis_matrices(self.levels))).T
+            matrices[name][:state, :state] = to_coordinates(self._act(name, basis_matrices(self.levels))).T
         for row, (name, counter) in enumerate(self.counters.items(), start=state):
             matrices[name][row, :state] = expectation_row(counter)
         return matrices

@@ -1,12 +1,21 @@
 """Plain integrators on the whole density matrix: slow, simple, and the judge of every fast path."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, closed_keys, from_parts, linear, parts_of, product_rule, value
+from qtwin_support.engine.jet import (
+    Batched,
+    closed_keys,
+    from_parts,
+    linear,
+    parts_of,
+    product_rule,
+    stack,
+    value,
+)
 from qtwin_support.engine.model import Model, Segment, check_segments
 from qtwin_support.errors import InputError, unknown_name
 
@@ -27,7 +36,7 @@ def integrate(
     step: float | None = None,
     tolerance: float = 1e-10,
 ) -> Batched:
-    """The density matrix after the segments, of shape (*batch, d, d), as `evolve` gives it.
+    """The density matrix after the segments, of shape ``(*batch, d, d)``, as `evolve` gives it.
 
     Each segment is integrated on its own, so no step crosses an edge. Tangents are carried along.
 
@@ -69,8 +78,26 @@ def integrate(
     return rho
 
 
-def _derivative(model: Model, weights: dict[str, Batched], names: Iterable[str]) -> Derivative:
-    return lambda rho: sum((weights[name] * model.act(name, rho) for name in names), 0 * rho)
+def _derivative(model: Model, weights: dict[str, Batched], names: Sequence[str]) -> Derivative:
+    """rho to A rho + rho A^+ + sum_k r_k L_k rho L_k^+, where A holds the Hamiltonian and the losses."""
+    d = model.levels
+    jumps = [(weights[name], jump) for name in names for jump in model.jumps.get(name, ())]
+    drift = sum(
+        (
+            -2j * np.pi * weights[name] * model.hamiltonians[name]
+            for name in names
+            if name in model.hamiltonians
+        ),
+        sum((-rate / 2 * (jump.conj().T @ jump) for rate, jump in jumps), np.zeros((d, d))),
+    )
+    drift_adjoint = np.conjugate(np.swapaxes(drift, -1, -2))
+    weighted = stack([rate * jump for rate, jump in jumps] or [np.zeros((d, d))], axis=-3)
+    adjoints = np.array([jump.conj().T for _, jump in jumps] or [np.zeros((d, d))])
+
+    def derivative(rho: Batched) -> Batched:
+        return drift @ rho + rho @ drift_adjoint + np.sum(weighted @ rho[..., None, :, :] @ adjoints, axis=-3)
+
+    return derivative
 
 
 def fastest_rates(model: Model, weights: dict[str, Batched]) -> dict[str, float]:

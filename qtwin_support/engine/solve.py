@@ -7,7 +7,7 @@ import numpy as np
 
 from qtwin_support.engine.basis import expectation_row, from_coordinates, to_coordinates
 from qtwin_support.engine.exponential import propagator
-from qtwin_support.engine.jet import Batched, linear
+from qtwin_support.engine.jet import Batched, linear, stack
 from qtwin_support.engine.model import Model, Segment, check_segments, hermitian
 from qtwin_support.engine.reduction import Block, Reduction, reduce_model
 from qtwin_support.errors import InputError, unknown_name
@@ -42,7 +42,7 @@ def expect(
 
 
 def evolve(model: Model, initial: Any, segments: Sequence[Segment]) -> Batched:
-    """The whole density matrix after the segments, of shape (*batch, d, d). `expect` is faster.
+    """The whole density matrix after the segments, of shape ``(*batch, d, d)``. `expect` is faster.
 
     >>> flip = Segment.kick({"drive": 0.5})
     >>> evolve(Model({"drive": [[0, 0.5], [0.5, 0]]}), [1, 0], [flip]).real.round(12) + 0.0
@@ -53,8 +53,7 @@ def evolve(model: Model, initial: Any, segments: Sequence[Segment]) -> Batched:
 
 
 def density_matrix(coordinates: Sequence[Batched]) -> Batched:
-    shape = np.broadcast_shapes(*map(np.shape, coordinates))
-    return linear(from_coordinates, np.stack([np.broadcast_to(x, shape) for x in coordinates], -1))
+    return linear(from_coordinates, stack(coordinates, axis=-1))
 
 
 def readout_rows(model: Model, observables: Sequence[Any]) -> np.ndarray:

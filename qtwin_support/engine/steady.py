@@ -15,7 +15,7 @@ _WORST_CONDITION = 1e15
 
 
 def steady_state(model: Model, coefficients: Mapping[str, Batched]) -> Batched:
-    r"""The density matrix with :math:`\mathcal{L}\rho = 0`, of shape (*batch, d, d).
+    r"""The density matrix with :math:`\mathcal{L}\rho = 0`, of shape ``(*batch, d, d)``.
 
     >>> atom = Model(jumps={"down": [[0, 1], [0, 0]], "up": [[0, 0], [1, 0]]})
     >>> steady_state(atom, {"down": 3.0, "up": 1.0}).real

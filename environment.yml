@@ -1,0 +1,21 @@
+# conda env create --file environment.yml
+name: qtwin
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - h5netcdf>=1.4
+  - h5py>=3.11
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pint>=0.24
+  - pydantic>=2.9
+  - pyyaml>=6.0
+  - rich>=13.7
+  - scipy>=1.15
+  - typer>=0.15
+  - xarray>=2024.10
+  - pip
+  - pip:
+      - --editable .[book]
