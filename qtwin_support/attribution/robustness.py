@@ -20,7 +20,7 @@ def linear_robustness(responses: Any, correlation: Any = None) -> Robustness:
     negative when correlated drifts cancel. Without any spread, R is 1 and the shares are 0.
 
     Args:
-        responses: (drifts, *batch); :math:`g_i = \sigma_i\,\partial_i \ln\eta`.
+        responses: ``(drifts, *batch)``; :math:`g_i = \sigma_i\,\partial_i \ln\eta`.
         correlation: the (drifts, drifts) matrix C. By default the drifts are independent.
 
     >>> linear_robustness([0.6, 0.45]).total, linear_robustness([0.6, 0.45]).shares.round(2)

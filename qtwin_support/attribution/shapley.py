@@ -26,7 +26,7 @@ def coalition_labels(players: Sequence[str]) -> list[str]:
 
 
 def shapley_values(game: Any) -> np.ndarray:
-    r"""Each player's marginal effect, averaged over every order of joining. Shape (M, *batch).
+    r"""Each player's marginal effect, averaged over every order of joining. Shape ``(M, *batch)``.
 
     .. math:: \phi_j = \sum_{S \not\ni j} \frac{|S|!\,(M-|S|-1)!}{M!}\,[v(S \cup j) - v(S)]
 
@@ -41,7 +41,7 @@ def shapley_values(game: Any) -> np.ndarray:
 
 
 def pair_interactions(game: Any) -> np.ndarray:
-    """The Shapley interaction index of each pair: shape (M, M, *batch), with a zero diagonal.
+    """The Shapley interaction index of each pair: shape ``(M, M, *batch)``, with a zero diagonal.
 
     It is what two players do together beyond the sum of what each does, averaged in the same way.
 

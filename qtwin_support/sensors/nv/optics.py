@@ -24,7 +24,7 @@ def illuminated(device: NVFields) -> Coefficients:
 
 
 def pumped_populations(device: NVFields, initial: Any, times: Batched) -> np.ndarray:
-    """The ten populations, shape (10, *times), after the laser has been on for `times` seconds."""
+    """The ten populations, shape ``(10, *times)``, after the laser has been on for `times` seconds."""
     model, pulse = ten_level_model(device.excited_state), Segment(np.asarray(times), illuminated(device))
     return np.stack(np.broadcast_arrays(*expect(model, initial, [pulse], [projector(k) for k in range(10)])))
 
