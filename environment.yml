@@ -11,6 +11,7 @@ dependencies:
   - pandas>=2.2
   - pint>=0.24
   - pydantic>=2.9
+  - python-calamine>=0.3
   - pyyaml>=6.0
   - rich>=13.7
   - scipy>=1.15

@@ -1,0 +1,1 @@
+"""Measured files in, fitted quantities out."""

@@ -1,0 +1,139 @@
+"""How a text table is written: what parts its cells, and what marks its decimals."""
+
+import csv
+import math
+import re
+from collections import Counter
+from typing import NamedTuple
+from unicodedata import normalize
+
+from qtwin_support.errors import InputError, quoted
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_EXPONENT = r"(?:[ed][+-]?\d+)?"
+_PLAIN = re.compile(rf"[+-]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+){_EXPONENT}|inf(?:inity)?|nan)", re.I)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
+}
+_MISSING = re.compile(r"-*|[—?.]|n/?a|n\.a\.|null|none|missing|<na>|\\n|#[a-z/0]+[!?]?", re.I)
+_INTEGER_PAIR = re.compile(rf"([+-]?\d+),(\d+){_EXPONENT}", re.I)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
+
+
+class Dialect(NamedTuple):
+    separator: str
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        if '"' in line:
+            line = " ".join(line.split()) if self.separator == " " else line
+            return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return line.split(None if self.separator == " " else self.separator)
+
+    def number(self, cell: str) -> float | None:
+        """The value of a cell: NaN if it is blank or says 'missing', and None if it is text."""
+        cell = _tidy(cell)
+        if _GROUPED[self.decimal].fullmatch(cell):
+            return float(re.sub(rf"[^\d+\-{self.decimal}]", "", cell).replace(",", "."))
+        if _PLAIN.fullmatch(cell):
+            return float(cell.replace(",", ".").lower().replace("d", "e"))
+        return math.nan if _MISSING.fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    cell = _tidy(cell)
+    return any(pattern.fullmatch(cell) for pattern in (_PLAIN, *_GROUPED.values()))
+
+
+def find_separator(lines: list[str], decimal: str | None) -> str:
+    """The separator that leaves the most characters inside numbers."""
+    scores = {}
+    for separator in SEPARATORS:
+        by_layout: Counter[tuple[bool, ...]] = Counter()
+        for line in lines:
+            if separator == " " or separator in line:
+                cells = Dialect(separator).split(line)
+                layout = tuple(map(is_number, cells))
+                by_layout[layout] += sum(len(c.strip()) for c, ok in zip(cells, layout, strict=True) if ok)
+        # Prose has spaces too, so they are credited with one layout of row only.
+        scores[separator] = max(by_layout.values(), default=0) if separator == " " else by_layout.total()
+    rare = max("\t;|", key=scores.__getitem__)
+    if scores[rare] and scores[rare] >= max(scores[","], scores[" "]) / 2:
+        return " " if rare == "\t" and _aligned_with_tabs(lines) else rare
+    numeric = [line.strip() for line in lines if re.match(r"\s*[+-]?[\d.]+(?:[,\s]|$)", line)]
+    if scores[","] and all(re.fullmatch(r"[+-]?\d+(?:,\d{3}){2,}", line) for line in numeric):
+        return ","
+    pairs = [pair for line in numeric if (pair := _INTEGER_PAIR.fullmatch(line))]
+    if pairs and len(pairs) > len(numeric) / 2:
+        return "," if _two_columns(lines, pairs, decimal) else " "
+    return "," if scores[","] >= max(scores[" "], 1) else " "
+
+
+def find_decimal(rows: list[list[str]], separator: str) -> str:
+    """The decimal mark, from the cells that can be read in only one way."""
+    sure, doubtful = set(), {}
+    cells = [cell for row in rows for cell in map(_tidy, row) if is_number(cell)]
+    for cell in cells:
+        if marks := re.findall("[.,]", cell):
+            other = "," if marks[-1] == "." else "."
+            if not _GROUPED[other].fullmatch(cell):
+                sure.add(marks[-1])
+            elif len(marks) > 1:
+                sure.add(other)
+            else:
+                doubtful[marks[-1]] = cell
+    if len(sure) == 1:
+        return sure.pop()
+    if separator == ";" and not sure and list(doubtful) == [","]:
+        return ","
+    # Beside a bare 987, and where commas are the usual decimals, 1.024 may well be a thousand.
+    suspect = "," if "," in doubtful else "." if separator == ";" and _mixes_hundreds(rows) else None
+    if suspect in doubtful:
+        raise InputError(
+            f"the mark in {quoted(doubtful[suspect])} could part thousands or decimals. "
+            "Say which is the decimal mark: --decimal comma or --decimal point."
+        )
+    return "."
+
+
+def _tidy(cell: str) -> str:
+    return (
+        (cell if cell.isascii() else normalize("NFKC", cell).translate(_TYPOGRAPHY)).strip().strip("'\u200b")
+    )
+
+
+def _mixes_hundreds(rows: list[list[str]]) -> bool:
+    columns = [[c.strip() for c in column if is_number(c)] for column in zip(*rows, strict=False)]
+    return any(
+        any(re.fullmatch(r"\d{3}", c) for c in column)
+        and all(re.fullmatch(r"\d{1,3}(\.\d{3})?", c) for c in column)
+        and any("." in c for c in column)
+        for column in columns
+    )
+
+
+def _aligned_with_tabs(lines: list[str]) -> bool:
+    """Whether tabs only pad: the rows hold as many numbers, between differing numbers of tabs."""
+    rows = [line.rstrip() for line in lines if all(map(is_number, line.split()))]
+    return len({len(row.split()) for row in rows}) == 1 and len({row.count("\t") for row in rows}) > 1
+
+
+def _two_columns(lines: list[str], pairs: list[re.Match[str]], decimal: str | None) -> bool:
+    """Whether lines such as '12,5' are two whole numbers, and not one with a decimal comma."""
+    if decimal:
+        return decimal == "."
+    if any(re.match(r"0\d", pair[2]) or pair[1] == "-0" for pair in pairs):
+        return False
+    above = lines[: [line.strip() for line in lines].index(pairs[0][0])]
+    if above and above[-1].count(",") == 1:
+        return True
+    firsts = [int(pair[1]) for pair in pairs]
+    if len(set(firsts)) > len(firsts) / 2 and sorted(firsts) in (firsts, firsts[::-1]):
+        return True
+    raise InputError(
+        f"{quoted(pairs[0][0])} could be two columns, or one number with a decimal comma. "
+        "Say which is the decimal mark: --decimal point or --decimal comma."
+    )
