@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtwin_support.engine import Model, Segment, variable
+from qtwin_support.engine.modulation import Modulation, Trace
 
 X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 UP = np.diag([0, 1])
@@ -82,6 +83,23 @@ def random_model(generator, levels, density):
 
     hamiltonians = {f"h{k}": (m := matrix()) + m.conj().T for k in range(2)}
     return Model({name: h / 6 for name, h in hamiltonians.items()}, {f"j{k}": matrix() for k in range(2)})
+
+
+def random_trace(generator, pairs):
+    """White noise of unit size on 32 steps from 0 to 1, with two rows to spare."""
+    return Trace(np.cumsum(generator.normal(size=(35, pairs)), axis=0) / 32, 0, 1 / 32)
+
+
+def modulated_segment(generator, steps, pairs=2):
+    """For a `random_model`: a tone, shaped noise and a noisy rate, with mixed tangents, on two cells."""
+    trace, field = random_trace(generator, pairs), variable(np.array([[0.2], [0.5]]), "b")
+    modulations = [
+        Modulation({"h0": field}, cycles=0.8, phase=0.3),
+        Modulation({"h1": 0.3}, envelope=np.linspace(0, 1, 4097) ** 2, noise=trace),
+        Modulation({"j1": 0.05}, noise=trace),
+    ]
+    coefficients = {"h1": 0.5, "j0": variable(0.3, "r", outer=True), "j1": 0.2}
+    return Segment(1.0, coefficients, modulations=modulations, steps=steps)
 
 
 def qutip_liouvillian(model, coefficients):

@@ -10,8 +10,9 @@ from qtwin_support.engine.fisher import (
     quantum_fisher_matrix,
 )
 from qtwin_support.engine.jet import tangent, value, variable
-from qtwin_support.engine.model import Model, Segment, until
+from qtwin_support.engine.model import Model
 from qtwin_support.engine.reference import integrate
+from qtwin_support.engine.segments import Segment, until
 from qtwin_support.engine.solve import evolve, expect
 from qtwin_support.engine.steady import steady_expect, steady_state
 

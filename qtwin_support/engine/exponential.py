@@ -10,15 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, closed_keys, from_parts, linear, parts_of, product_rule
+from qtwin_support.engine.jet import Batched, closed_keys, from_parts, linear, packed, parts_of, product_rule
 from qtwin_support.engine.reduction import Block
 
 # At this norm the 16 terms below leave less than 1e-16 in the second derivative too.
 SCALED_NORM = 0.5
 TAYLOR = np.array([0.0, *(1 / math.factorial(k) for k in range(1, 17))])
 
-# Below this much work, loading the compiler costs more than it saves. Above this size BLAS wins.
-COMPILE_FROM = 256
+# With fewer matrices in a product, loading the compiler costs more than it saves. With larger ones BLAS wins.
+COMPILE_FROM = 768
 COMPILE_UP_TO_SIZE = 12
 _SLAB_ELEMENTS = 2**18
 
@@ -33,19 +33,16 @@ def propagator(block: Block, weights: Sequence[Batched]) -> Batched:
         return rotation(block, weights)
     keys = closed_keys(weights)
     batch = np.broadcast_shapes(*map(np.shape, weights))
-    packed = np.zeros((len(keys), len(weights), *batch))
-    for k, weight in enumerate(weights):
-        for key, part in parts_of(weight).items():
-            packed[keys.index(key), k] = part
-    packed = packed.reshape(len(keys), len(weights), -1)
+    rule = product_rule(keys)
+    flat = packed(weights, keys, batch).reshape(len(keys), len(weights), -1)
 
-    if packed.shape[-1] >= COMPILE_FROM and len(block.coordinates) <= COMPILE_UP_TO_SIZE:
+    if flat.shape[-1] * len(rule) >= COMPILE_FROM and len(block.coordinates) <= COMPILE_UP_TO_SIZE:
         from qtwin_support.engine.exponential_kernel import compiled_expm1
 
         present = np.array([[key in parts_of(weight) for weight in weights] for key in keys])
-        result = compiled_expm1(block, packed, present, product_rule(keys), TAYLOR, SCALED_NORM)
+        result = compiled_expm1(block, flat, present, rule, TAYLOR, SCALED_NORM)
     else:
-        result = _array_expm1(block, packed, product_rule(keys))
+        result = _array_expm1(block, flat, rule)
     result[0] += (block.outputs[:, None] == block.inputs)[..., None]
     return from_parts(dict(zip(keys, result.reshape(*result.shape[:3], *batch), strict=True)))
 

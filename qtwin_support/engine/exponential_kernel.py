@@ -2,7 +2,7 @@
 
 A matrix of jets is a list of *entries*: the (part, row, column) that can be non-zero. Products
 follow a table of entries that is worked out beforehand, so one kernel serves every model and skips
-every structural zero. The innermost loop always runs across the batch, where it vectorises.
+every structural zero. Each entry holds a row of the batch, in vector registers.
 """
 
 import math
@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from qtwin_support.engine.lanes import LANES, fill, load, scratch, store
 from qtwin_support.engine.reduction import Block
 from qtwin_support.engine.threads import run_in_threads
-
-LANES = 64
 
 
 class Tables(NamedTuple):
@@ -24,7 +23,9 @@ class Tables(NamedTuple):
     elements: np.ndarray
     """The value of each of those elements."""
     products: np.ndarray
-    """(out, left, right) entries."""
+    """(left, right) entries, in order of the entry that their product adds to."""
+    ends: np.ndarray
+    """Where in `products` each entry's share begins, and where the last ends."""
     columns: np.ndarray
     """The column of each entry; -1 in a derivative, which does not count towards the norm."""
     wanted: np.ndarray
@@ -45,7 +46,7 @@ def compiled_expm1(
     flat, wanted = result.reshape(-1, weights.shape[-1]), tables.wanted.ravel()
 
     def work(start: int, stop: int) -> None:
-        _expm1_lanes(weights, *tables[:4], wanted, taylor, scaled_norm, start, stop, flat)
+        _expm1_lanes(weights, *tables[:5], wanted, taylor, scaled_norm, start, stop, flat)
 
     run_in_threads(work, math.ceil(weights.shape[-1] / LANES))
     return result
@@ -70,23 +71,29 @@ def entry_tables(block: Block, present_bytes: bytes, rule: tuple[tuple[int, int,
     for out, left, right in rule:
         i, j, k = np.nonzero(pattern[left][:, None, :] & pattern[right].T)
         products.append(np.column_stack([entry[out, i, j], entry[left, i, k], entry[right, k, j]]))
+    table = np.concatenate(products)
+    table = table[np.argsort(table[:, 0], kind="stable")]
     part, term, row, column = np.nonzero(sources)
     owner, _, columns = np.nonzero(pattern)
     return Tables(
         assembly=np.column_stack([entry[part, row, column], part, term]),
         elements=block.generators[term, row, column],
-        products=np.concatenate(products).astype(np.uint32),
+        products=np.ascontiguousarray(table[:, 1:], dtype=np.int32),
+        ends=np.searchsorted(table[:, 0], np.arange(len(owner) + 1)),
         columns=np.where(owner == 0, columns, -1),
         wanted=entry[:, block.outputs[:, None], block.inputs],
     )
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
-def _add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, products: np.ndarray) -> None:
-    for t in range(len(products)):
-        o, a, b = products[t, 0], products[t, 1], products[t, 2]
-        for lane in range(out.shape[1]):
-            out[o, lane] += left[a, lane] * right[b, lane]
+@njit(cache=True, nogil=True)
+def _multiply(
+    out: np.ndarray, left: np.ndarray, right: np.ndarray, products: np.ndarray, ends: np.ndarray
+) -> None:
+    for entry in range(len(out)):
+        total = fill(0.0)
+        for t in range(ends[entry], ends[entry + 1]):
+            total = total + load(left, products[t, 0]) * load(right, products[t, 1])
+        store(out, entry, total)
 
 
 @njit(cache=True, nogil=True)
@@ -100,20 +107,22 @@ def _scale(
             for lane in range(LANES):
                 sums[columns[e], lane] += abs(a[e, lane])
     for lane in range(LANES):
-        count[lane] = max(math.frexp(sums[:, lane].max() / scaled_norm)[1], 0)
+        norm = 0.0
+        for column in range(len(sums)):
+            norm = max(norm, sums[column, lane])
+        count[lane] = max(math.frexp(norm / scaled_norm)[1], 0)
         sums[0, lane] = math.ldexp(1.0, -count[lane])
     for e in range(len(a)):
-        for lane in range(LANES):
-            a[e, lane] *= sums[0, lane]
+        store(a, e, load(a, e) * load(sums, 0))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
-def _four_terms(out: np.ndarray, powers: np.ndarray, c: np.ndarray) -> None:
-    c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
-    for e in range(len(out)):
-        for lane in range(LANES):
-            low = c0 * powers[0, e, lane] + c1 * powers[1, e, lane]
-            out[e, lane] = low + c2 * powers[2, e, lane] + c3 * powers[3, e, lane]
+@njit(cache=True, nogil=True)
+def _add_four_terms(x: np.ndarray, powers: np.ndarray, taylor: np.ndarray, first: int) -> None:
+    for e in range(len(x)):
+        total = load(x, e)
+        for k in range(4):
+            total = total + fill(taylor[first + k]) * load(powers, k * len(x) + e)
+        store(x, e, total)
 
 
 @njit(cache=True, nogil=True)
@@ -122,6 +131,7 @@ def _expm1_lanes(
     assembly: np.ndarray,
     elements: np.ndarray,
     products: np.ndarray,
+    ends: np.ndarray,
     columns: np.ndarray,
     wanted: np.ndarray,
     taylor: np.ndarray,
@@ -130,37 +140,38 @@ def _expm1_lanes(
     stop: int,
     result: np.ndarray,
 ) -> None:
-    entries = len(columns)
-    powers = np.empty((4, entries, LANES))
-    x, y = np.empty((entries, LANES)), np.empty((entries, LANES))
-    sums, squarings = np.empty((columns.max() + 1, LANES)), np.empty(LANES, dtype=np.int64)
+    n = len(columns)
+    powers, x, y = scratch(4 * n), scratch(n), scratch(n)
+    sums, squarings = scratch(max(columns.max(), 0) + 1), np.empty(LANES, dtype=np.int64)
+    a, fourth = powers[:n], powers[3 * n :]
     for first in range(start * LANES, stop * LANES, LANES):
         width = min(LANES, weights.shape[2] - first)
-        powers[:] = 0.0
+        a[:] = 0.0
         for t in range(len(assembly)):
-            source = weights[assembly[t, 1], assembly[t, 2], first : first + width]
-            target = powers[0, assembly[t, 0]]
-            for lane in range(width):
-                target[lane] += elements[t] * source[lane]
-        _scale(powers[0], columns, scaled_norm, sums, squarings)
+            entry, part, term, element = assembly[t, 0], assembly[t, 1], assembly[t, 2], elements[t]
+            for lane in range(np.uint64(width)):
+                a[entry, lane] += element * weights[part, term, np.uint64(first) + lane]
+        _scale(a, columns, scaled_norm, sums, squarings)
 
         for k in range(1, 4):
-            _add_product(powers[k], powers[k - 1], powers[0], products)
-        _four_terms(x, powers, taylor[13:])
-        for k in (9, 5, 1):
-            _four_terms(y, powers, taylor[k:])
-            _add_product(y, x, powers[3], products)
-            x, y = y, x
+            _multiply(powers[k * n : (k + 1) * n], powers[(k - 1) * n : k * n], a, products, ends)
+        x[:] = 0.0
+        for k in (13, 9, 5, 1):
+            if k < 13:
+                _multiply(y, x, fourth, products, ends)
+                x, y = y, x
+            _add_four_terms(x, powers, taylor, k)
 
         for step in range(squarings.max()):
-            y[:] = 0.0
-            _add_product(y, x, x, products)
-            for e in range(entries):
-                for lane in range(LANES):
-                    old = x[e, lane]
-                    x[e, lane] = 2 * old + y[e, lane] if step < squarings[lane] else old
+            _multiply(y, x, x, products, ends)
+            for lane in range(LANES):
+                sums[0, lane] = step < squarings[lane]
+            # 2x + x^2 in the lanes that have a squaring left, and x in the others.
+            active = load(sums, 0)
+            for e in range(n):
+                store(x, e, (fill(1.0) + active) * load(x, e) + active * load(y, e))
 
         for row in range(len(wanted)):
             if wanted[row] >= 0:
-                for lane in range(width):
-                    result[row, first + lane] = x[wanted[row], lane]
+                for lane in range(np.uint64(width)):
+                    result[row, np.uint64(first) + lane] = x[wanted[row], lane]

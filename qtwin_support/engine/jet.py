@@ -132,6 +132,20 @@ def stack(jets: Sequence[Batched], axis: int = 0) -> Batched:
     return np.stack([np.broadcast_to(x, shape) for x in jets], axis)
 
 
+def is_fixed_at(x: Batched, number: float) -> bool:
+    """Whether `x` is that one number: neither swept nor differentiated."""
+    return not isinstance(x, Jet) and getattr(x, "ndim", 0) == 0 and bool(x == number)
+
+
+def packed(jets: Sequence[Batched], keys: Sequence[Key], shape: tuple[int, ...]) -> np.ndarray:
+    """All parts of all `jets` in one array, (parts, jets, *shape), with zeros for those that are absent."""
+    array = np.empty((len(keys), len(jets), *shape))
+    for k, jet in enumerate(jets):
+        for p, key in enumerate(keys):
+            array[p, k] = parts_of(jet).get(key, 0.0)
+    return array
+
+
 def closed_keys(jets: Iterable[Batched]) -> list[Key]:
     """Each part that a function of `jets` can have: the value, then first, then mixed derivatives."""
     keys = {key for jet in jets for key in parts_of(jet)}

@@ -1,7 +1,6 @@
 """An open system: constant operators, to be weighted by batched real coefficients."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -95,45 +94,6 @@ class Model:
         if not (np.allclose(rho, rho.conj().swapaxes(-1, -2)) and np.allclose(trace, 1)):
             raise InputError("the state must be Hermitian with trace 1. Normalise it.")
         return rho
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """A stretch of time with constant coefficients. Terms that it does not name are off.
-
-    `duration` (s) and the coefficients may be arrays, which broadcast, or jets.
-    """
-
-    duration: Batched
-    coefficients: Mapping[str, Batched]
-    instantaneous: bool = False
-
-    @classmethod
-    def kick(cls, turns: Mapping[str, Batched]) -> "Segment":
-        """The unitary exp(-2 pi i sum_k turns_k H_k), which takes no time."""
-        return cls(1.0, turns, instantaneous=True)
-
-
-def check_segments(model: Model, segments: Sequence[Segment]) -> None:
-    for segment in segments:
-        model.check_coefficients(segment.coefficients)
-        if not np.all((segment.duration >= 0) & np.isfinite(segment.duration)):
-            raise InputError("the duration of a segment must be finite and not negative.")
-
-
-def until(segments: Sequence[Segment], times: Batched) -> list[Segment]:
-    """The segments cut off at `times`, which become a batch axis. A kick at a given time has acted."""
-    start: Batched = 0.0
-    shortened = []
-    for segment in segments:
-        if segment.instantaneous:
-            duration = np.where(times >= start, segment.duration, 0.0)
-        else:
-            end = start + segment.duration
-            duration = np.where(times >= end, segment.duration, np.maximum(times - start, 0.0))
-            start = end
-        shortened.append(replace(segment, duration=duration))
-    return shortened
 
 
 def hermitian(name: str, operator: Any) -> np.ndarray:

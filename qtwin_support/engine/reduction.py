@@ -6,8 +6,8 @@ and no observable can tell apart; and split each segment into blocks that do not
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,6 +28,18 @@ class Block:
     """Positions in the block that can be non-zero when the segment starts."""
     outputs: np.ndarray
     """Positions that matter once it has ended."""
+
+    @cached_property
+    def whole(self) -> "Block":
+        """The same block, with every position both an input and an output."""
+        every = np.arange(len(self.coordinates))
+        return replace(self, inputs=every, outputs=every)
+
+    @cached_property
+    def commuting(self) -> frozenset[str]:
+        """The terms that commute with every term of the block."""
+        g = self.generators
+        return frozenset(name for name, a in zip(self.terms, g, strict=True) if np.array_equal(a @ g, g @ a))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +80,15 @@ def _reduce(model: Model, terms: tuple[Terms, ...], occupied_bytes: bytes, reado
     small_readout = readout[:, kept[representatives]]
 
     reached, observed = _reach(generators, terms, merge @ occupied > 0, small_readout)
-    blocks = tuple(
-        _blocks(generators, names, reached[k + 1] & observed[k], reached[k], observed[k + 1])
-        for k, names in enumerate(terms)
-    )
-    return Reduction(merge, small_readout, generators, blocks)
+    # Segments that are alike share their blocks, and with them their propagators.
+    known: dict[tuple[Terms, bytes], tuple[Block, ...]] = {}
+    blocks = []
+    for k, names in enumerate(terms):
+        masks = np.array([reached[k + 1] & observed[k], reached[k], observed[k + 1]])
+        if (key := (names, masks.tobytes())) not in known:
+            known[key] = _blocks(generators, names, *masks)
+        blocks.append(known[key])
+    return Reduction(merge, small_readout, generators, tuple(blocks))
 
 
 def closure(links: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ from qtwin_support.engine.jet import (
     stack,
     value,
 )
-from qtwin_support.engine.model import Model, Segment, check_segments
+from qtwin_support.engine.model import Model
+from qtwin_support.engine.segments import Segment, check_segments
 from qtwin_support.errors import InputError, unknown_name
 
 MAX_STEPS = 1_000_000
@@ -59,11 +60,11 @@ def integrate(
         raise InputError(f"the step must be greater than zero, but is {step}.")
     check_segments(model, segments)
     rho: Batched = model.check_state(initial)
-    for segment in segments:
+    for segment in (piece for whole in segments for piece in whole.constant_pieces()):
         # Time runs from 0 to 1 in each segment, which makes the duration one more coefficient.
         weights = {
-            name: linear(lambda part: part[..., None, None], coefficient * segment.duration)
-            for name, coefficient in segment.coefficients.items()
+            name: linear(lambda part: part[..., None, None], weight)
+            for name, weight in segment.weights().items()
             if name not in model.counters
         }
         stepped = [name for name in weights if method != "strang" or name in model.jumps]
@@ -111,7 +112,7 @@ def _step_count(
 ) -> int:
     rates = fastest_rates(model, weights)
     stiffness = sum(rates[name] for name in stepped)
-    if step is None or segment.instantaneous:
+    if step is None or not np.any(value(segment.duration)):
         # Strang's unitary is exact alone, but must still be resolved where it is split.
         total = sum(rates.values()) if stepped else 0.0
         wanted = min(max(total / _DEFAULT_STRIDE, _MIN_STEPS), max(stiffness / _UNSTABLE_STRIDE, MAX_STEPS))
@@ -121,7 +122,7 @@ def _step_count(
     if needed > min(math.ceil(wanted), MAX_STEPS):
         raise InputError(
             f"'{max(stepped, key=rates.__getitem__)}' is too fast for this integrator: a stable solve needs "
-            f"{needed:.3g} steps in one segment. Shorten the step, or use `evolve`, which has no such limit."
+            f"{needed:.3g} steps in one segment. Use `evolve`, which has no such limit."
         )
     if wanted > MAX_STEPS:
         raise InputError(

@@ -1,19 +1,17 @@
 """The tuned path: reduce the model, then propagate each block exactly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from qtwin_support.engine.basis import expectation_row, from_coordinates, to_coordinates
-from qtwin_support.engine.exponential import propagator
+from qtwin_support.engine.blocks import BlockSolver, State
 from qtwin_support.engine.jet import Batched, linear, stack
-from qtwin_support.engine.model import Model, Segment, check_segments, hermitian
-from qtwin_support.engine.reduction import Block, Reduction, reduce_model
+from qtwin_support.engine.model import Model, hermitian
+from qtwin_support.engine.reduction import Reduction, reduce_model
+from qtwin_support.engine.segments import Segment, check_segments
 from qtwin_support.errors import InputError, unknown_name
-
-State = dict[int, Batched]
-"""The reduced coordinates that are in use, each with only the batch axes that it depends on."""
 
 
 def expect(
@@ -78,7 +76,7 @@ def prepare(
     start = to_coordinates(model.check_state(initial))
     occupied = np.zeros(model.size, dtype=bool)
     occupied[: model.levels**2] = start.reshape(-1, start.shape[-1]).any(axis=0)
-    reduction = reduce_model(model, [tuple(s.coefficients) for s in segments], occupied, rows)
+    reduction = reduce_model(model, [s.terms for s in segments], occupied, rows)
     reduced = start @ reduction.merge[:, : model.levels**2].T
     return reduction, {k: reduced[..., k] for k in range(reduced.shape[-1])}
 
@@ -90,25 +88,9 @@ def read_out(reduction: Reduction, state: State) -> list[Batched]:
     ]
 
 
-def apply(block: Block, matrix: Batched, state: State) -> State:
-    """The outputs of a block, given its propagator of shape (outputs, inputs, *batch)."""
-    sources = [state[k] for k in block.coordinates[block.inputs]]
-    missing = max(0, max(map(np.ndim, sources)) - (np.ndim(matrix) - 2))
-    padding = (None,) * missing
-    total: Batched = sum(matrix[(slice(None), j, *padding)] * source for j, source in enumerate(sources))
-    return {k: total[i] for i, k in enumerate(block.coordinates[block.outputs])}
-
-
-def advance(block: Block, duration: Batched, coefficients: Mapping[str, Batched], state: State) -> State:
-    """The outputs of a block after a constant segment."""
-    if not block.terms:
-        return {k: state[k] for k in block.coordinates}
-    return apply(block, propagator(block, [coefficients[name] * duration for name in block.terms]), state)
-
-
 def _propagate(model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray) -> list[Batched]:
     reduction, state = prepare(model, initial, segments, rows)
+    solver = BlockSolver(segments)
     for segment, blocks in zip(segments, reduction.blocks, strict=True):
-        outputs = [advance(block, segment.duration, segment.coefficients, state) for block in blocks]
-        state = {k: x for output in outputs for k, x in output.items()}
+        state = {k: x for block in blocks for k, x in solver.advance(block, segment, state).items()}
     return read_out(reduction, state)

@@ -1,0 +1,103 @@
+"""A protocol as a list of segments. No solver steps across the edge between two of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.engine.jet import Batched, Jet, is_fixed_at, value
+from qtwin_support.engine.model import Model
+from qtwin_support.engine.modulation import Modulation
+from qtwin_support.errors import InputError
+
+MAX_STEPS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch of time, with a coefficient for each term that is on.
+
+    `duration` (s) and the coefficients may be arrays, which broadcast, or jets. The keyword
+    arguments serve the package's own sensors, and may change.
+    """
+
+    duration: Batched
+    coefficients: Mapping[str, Batched]
+    _: KW_ONLY
+    areas: Mapping[str, Batched] = field(default_factory=dict)
+    """Coefficients given by their integral over the segment, which holds even if it takes no time."""
+    modulations: Sequence[Modulation] = ()
+    steps: Any = 1
+    """The steps in which to take modulations that do not commute with the rest; batched."""
+
+    @classmethod
+    def kick(cls, turns: Mapping[str, Batched]) -> "Segment":
+        """The unitary exp(-2 pi i sum_k turns_k H_k), which takes no time."""
+        return cls(0.0, {}, areas=turns)
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        """The terms that act. One that is switched off in the whole batch costs nothing."""
+        groups = (self.coefficients, self.areas, *(modulation.areas for modulation in self.modulations))
+        return tuple(
+            dict.fromkeys(name for group in groups for name, x in group.items() if not is_fixed_at(x, 0))
+        )
+
+    def weight(self, name: str) -> Batched:
+        """The integral over the segment of a term's constant part."""
+        if name not in self.coefficients:
+            return self.areas.get(name, 0.0)
+        timed = self.coefficients[name] * self.duration
+        return timed + self.areas[name] if name in self.areas else timed
+
+    def weights(self) -> dict[str, Batched]:
+        return {name: self.weight(name) for name in self.terms}
+
+    def piece(self, first: float, last: float, names: Sequence[str]) -> dict[str, Batched]:
+        """The integral of each named term between two fractions of the segment, modulations included."""
+        weights = {name: self.weight(name) * (last - first) for name in names}
+        for modulation in self.modulations:
+            if acting := weights.keys() & modulation.areas.keys():
+                factor = modulation.weight(first, last, self.duration)
+                weights |= {name: weights[name] + modulation.areas[name] * factor for name in acting}
+        return weights
+
+    def constant_pieces(self) -> Iterator["Segment"]:
+        """The segment as constant steps, each with the mean of the modulations over it."""
+        if not self.modulations:
+            yield self
+            return
+        steps = int(np.max(self.steps))
+        for k in range(steps):
+            yield Segment(self.duration / steps, {}, areas=self.piece(k / steps, (k + 1) / steps, self.terms))
+
+
+def check_segments(model: Model, segments: Sequence[Segment]) -> None:
+    groups = (g for s in segments for g in (s.coefficients, s.areas, *(m.areas for m in s.modulations)))
+    for group in {id(group): group for group in groups}.values():
+        model.check_coefficients(group)
+    for segment in segments:
+        if not np.all((value(segment.duration) >= 0) & np.isfinite(segment.duration)):
+            raise InputError("the duration of a segment must be finite and not negative.")
+        if segment.modulations and isinstance(segment.duration, Jet):
+            raise InputError("a modulated segment has no tangent in its duration. Take a finite difference.")
+        if np.max(segment.steps) > MAX_STEPS:
+            raise InputError(f"a segment may take {MAX_STEPS:,} steps. Shorten it, or lengthen time_step.")
+
+
+def until(segments: Sequence[Segment], times: Batched) -> list[Segment]:
+    """Constant segments cut off at `times`, which become a batch axis. A kick at a given time has acted."""
+    start: Batched = 0.0
+    shortened = []
+    for segment in segments:
+        if segment.modulations:
+            raise InputError("only constant segments can be cut off at given times.")
+        end = start + segment.duration
+        duration = np.where(times >= end, segment.duration, np.maximum(times - start, 0.0))
+        done = np.where(times >= end, 1.0, duration / np.where(segment.duration > 0, segment.duration, 1.0))
+        areas = {name: area * done for name, area in segment.areas.items()}
+        shortened.append(Segment(duration, segment.coefficients, areas=areas))
+        start = end
+    return shortened
