@@ -1,6 +1,7 @@
 """The error and the warnings that the package raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,15 @@ class InputWarning(UserWarning):
 
 class PhysicsWarning(UserWarning):
     """The result was computed, but it means less than it seems to. The message says why."""
+
+
+@contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Put `subject` in front of the message of any InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def quoted(value: object, limit: int = 60) -> str:

@@ -1,0 +1,185 @@
+"""One-sided power spectral densities, in (unit)^2/Hz: the variance is the integral from 0 to infinity."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+# Bands are integrated in pieces no wider than this ratio, from this far below the lowest feature.
+_PIECE_RATIO, _FLOOR = 1.25, 1e-12
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+@dataclass(frozen=True)
+class Spectrum(ABC):
+    """A stationary noise. Every spectrum takes `cutoff`: the frequency (Hz) above which it is zero."""
+
+    cutoff: float = field(default=math.inf, kw_only=True)
+
+    def density(self, frequency: Any) -> np.ndarray:
+        """The one-sided power spectral density at `frequency` (Hz)."""
+        frequency = np.asarray(frequency, dtype=float)
+        return np.where(frequency <= self.cutoff, self._density(frequency), 0.0)
+
+    @abstractmethod
+    def _density(self, frequency: np.ndarray) -> np.ndarray: ...
+
+    def _features(self) -> Sequence[float]:
+        """The frequencies at which the density jumps or bends."""
+        return ()
+
+    def _bandwidth(self) -> Any:
+        """The frequency below which nearly all of the variance lies; infinite if there is none."""
+        return self.cutoff
+
+    def _longest_step(self) -> Any:
+        return math.inf
+
+
+def quadrature(spectrum: Spectrum, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frequencies, the variance that each stands for, and the band between `edges` that each lies in."""
+    features = np.array([*spectrum._features(), spectrum.cutoff])
+    lowest = _FLOOR * min(edges[edges > 0][0], *features[features > 0])
+    ladder = np.geomspace(lowest, edges[-1], math.ceil(math.log(edges[-1] / lowest, _PIECE_RATIO)) + 1)
+    cuts = np.unique(np.concatenate([edges, ladder, features]))
+    cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1])]
+    half = np.diff(cuts)[:, None] / 2
+    nodes = cuts[:-1, None] + half * (1 + _NODES)
+    bands = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return nodes.ravel(), (spectrum.density(nodes) * half * _WEIGHTS).ravel(), np.repeat(bands, len(_NODES))
+
+
+@dataclass(frozen=True)
+class White(Spectrum):
+    """A flat spectrum of amplitude density `asd`, in (unit)/sqrt(Hz).
+
+    >>> float(White(3.0).density(50))
+    9.0
+    """
+
+    asd: float
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        return np.full_like(frequency, self.asd**2)
+
+
+@dataclass(frozen=True)
+class PowerLaw(Spectrum):
+    """asd^2 (at/f)^exponent above `low`, and zero below it.
+
+    `low` (Hz) is physical: the inverse of the time over which shots are averaged.
+    """
+
+    asd: float
+    low: float
+    exponent: float = 1.0
+    at: float = 1.0
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        return (
+            (frequency >= self.low)
+            * self.asd**2
+            * (self.at / np.maximum(frequency, self.low)) ** self.exponent
+        )
+
+    def _features(self) -> Sequence[float]:
+        return (self.low,)
+
+    def _bandwidth(self) -> Any:
+        return np.where(self.exponent > 1, np.minimum(self.cutoff, self.low), self.cutoff)
+
+
+@dataclass(frozen=True)
+class OrnsteinUhlenbeck(Spectrum):
+    """Gaussian noise of spread `rms`, whose correlation decays as exp(-2 pi corner t)."""
+
+    rms: float
+    corner: float
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        return _lorentzian(frequency, self.rms, self.corner)
+
+    def _features(self) -> Sequence[float]:
+        return (self.corner,)
+
+    def _bandwidth(self) -> Any:
+        return np.minimum(self.cutoff, 20 * self.corner)
+
+
+@dataclass(frozen=True)
+class Telegraph(Spectrum):
+    """A value that jumps between +rms and -rms, `rate` times a second. It is not Gaussian."""
+
+    rms: float
+    rate: float
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        return _lorentzian(frequency, self.rms, self.rate / np.pi)
+
+    def _features(self) -> Sequence[float]:
+        return (self.rate / np.pi,)
+
+    def _bandwidth(self) -> Any:
+        return np.minimum(self.cutoff, self.rate)
+
+    def _longest_step(self) -> Any:
+        return 0.05 / self.rate
+
+
+@dataclass(frozen=True)
+class Oscillator(Spectrum):
+    """The phase noise of an oscillator above `low`, as a sum of powers from 1/f^3 to f.
+
+    Each coefficient is its term's density at 1 Hz, in rad^2/Hz.
+    """
+
+    low: float
+    flicker_frequency: float = 0.0
+    white_frequency: float = 0.0
+    flicker_phase: float = 0.0
+    white_phase: float = 0.0
+    rising: float = 0.0
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        terms = (
+            self.flicker_frequency,
+            self.white_frequency,
+            self.flicker_phase,
+            self.white_phase,
+            self.rising,
+        )
+        f = np.maximum(frequency, self.low)
+        return (frequency >= self.low) * sum(h * f**power for power, h in enumerate(terms, start=-3))
+
+    def _features(self) -> Sequence[float]:
+        return (self.low,)
+
+    def _bandwidth(self) -> Any:
+        converges = (self.flicker_phase == 0) & (self.white_phase == 0) & (self.rising == 0)
+        return np.where(converges, np.minimum(self.cutoff, self.low), self.cutoff)
+
+
+@dataclass(frozen=True)
+class Tabulated(Spectrum):
+    """Measured densities `psd` at rising `frequency`, joined by power laws, and zero outside their range."""
+
+    frequency: tuple[float, ...] = field(repr=False)
+    psd: tuple[float, ...] = field(repr=False)
+
+    def _density(self, frequency: np.ndarray) -> np.ndarray:
+        tiny = np.finfo(float).tiny
+        at, known = np.log(np.maximum(frequency, tiny)), np.log(np.maximum(self.psd, tiny))
+        return np.exp(np.interp(at, np.log(self.frequency), known, left=-np.inf, right=-np.inf))
+
+    def _features(self) -> Sequence[float]:
+        return self.frequency
+
+    def _bandwidth(self) -> Any:
+        return np.minimum(self.cutoff, self.frequency[-1])
+
+
+def _lorentzian(frequency: np.ndarray, rms: float, corner: float) -> np.ndarray:
+    return 2 / np.pi * rms**2 * corner / (corner**2 + frequency**2)
