@@ -7,5 +7,8 @@ GREEN = "#009E73"
 SKY = "#56B4E9"
 PURPLE = "#CC79A7"
 YELLOW = "#F0E442"
+# Two more, for budgets with every noise channel.
+INDIGO = "#332288"
+BROWN = "#8C510A"
 GREY = "#8C8C8C"
 BLACK = "#222222"

@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_serializer, field_validator
 
 from qtwin_support.engine.jet import Batched
-from qtwin_support.errors import InputError, quoted, unknown_name
+from qtwin_support.errors import InputError, naming, quoted, unknown_name
 from qtwin_support.sensors.drift import Drift, parse_correlations
 from qtwin_support.units import Quantity
 
@@ -26,6 +27,8 @@ class Mechanism:
     """The fields whose drift is drawn in this mechanism's colour."""
     optional: bool = False
     """Whether to leave it out of a budget in which it is already off."""
+    costly: bool = False
+    """Whether a shot is much cheaper without it, so that it is worth solving the two cases apart."""
 
 
 class Reading(NamedTuple):
@@ -35,6 +38,14 @@ class Reading(NamedTuple):
     slope: Batched
     variance: Batched
     duration: Batched
+
+
+class Output(NamedTuple):
+    """A variable of a result: its unit, its description, and the labelled axis that it has, if any."""
+
+    unit: str
+    long_name: str
+    dim: str | None = None
 
 
 class Caution(NamedTuple):
@@ -58,6 +69,10 @@ class Device(BaseModel):
     sensed: ClassVar[str] = "field"
     """The field that the sensor measures."""
     known_mechanisms: ClassVar[tuple[Mechanism, ...]]
+    signal_outputs: ClassVar[Mapping[str, Output]] = {}
+    """What `signal` gives besides the reading."""
+
+    _baseline: Any = None
 
     name: str = Field("", max_length=200, description="A title for tables and figures.")
     calibration: Literal["ideal", "device"] = Field(
@@ -87,8 +102,39 @@ class Device(BaseModel):
         """Reasons to doubt this device's budget."""
         return iter(())
 
-    def check(self) -> None:
-        """Refuse values that are valid alone but not together."""
+    def signal(self) -> tuple[Reading, dict[str, Batched]]:
+        """The reading, and a value for each of `signal_outputs`."""
+        return self.read(), {}
+
+    def faults(self) -> Iterator[Caution]:
+        """Values that are valid alone but not together."""
+        return iter(())
+
+    def check_responds(self) -> None:
+        """Refuse a budget of a device that would not sense the field even if it were perfect."""
+
+    def replicates(self) -> int:
+        """How many jackknife replicates a random reading has; 0 if it is not random.
+
+        A random device is given a last batch axis of length 1. It returns along that axis the mean
+        of all its samples, then the means with each group of them left out.
+        """
+        return 0
+
+    def drift_steps(self) -> Mapping[str, float]:
+        """Fields in which a reading has no tangent, each with the relative step of a central difference."""
+        return {}
+
+    def as_baseline(self) -> Self:
+        """A copy that is the `baseline` of all copies made from it."""
+        device = self.model_copy()
+        device._baseline = self.baseline
+        return device
+
+    @property
+    def baseline(self) -> Self:
+        """The device before a study switched its mechanisms off or let its fields drift."""
+        return self if self._baseline is None else self._baseline
 
     def relative_cost(self) -> float:
         """The working memory of one reading, against that of a plain Ramsey shot."""
@@ -104,15 +150,20 @@ class Device(BaseModel):
         return sorted(players, key=lambda mechanism: mechanism.name)
 
     @classmethod
+    @cache
     def quantities(cls) -> dict[str, Quantity]:
         """The numeric fields."""
         fields = cls.model_fields.items()
         return {name: item for name, info in fields for item in info.metadata if isinstance(item, Quantity)}
 
+    def numeric_fields(self) -> dict[str, Quantity]:
+        """Every path that can be swept."""
+        known = self.quantities()
+        return known | {f"drift.{name}": drift.quantity(known[name]) for name, drift in self.drift.items()}
+
     def quantity(self, path: str) -> Quantity:
         """The unit and range of a numeric field, such as 'tau' or 'drift.leakage'."""
-        known = self.quantities()
-        known |= {f"drift.{name}": drift.quantity(known[name]) for name, drift in self.drift.items()}
+        known = self.numeric_fields()
         if path not in known:
             raise unknown_name("numeric field", path, known)
         return known[path]
@@ -133,7 +184,7 @@ class Device(BaseModel):
     @property
     def batch_ndim(self) -> int:
         """How many batch axes the fields have. New axes go in front of them."""
-        return max(np.ndim(getattr(self, name)) for name in self.quantities())
+        return max(np.ndim(self.get(path)) for path in self.numeric_fields())
 
     def settings(self) -> dict[str, Any]:
         """The whole device as a device file holds it, with units."""
@@ -153,19 +204,17 @@ class Device(BaseModel):
     @classmethod
     def _parse_drift(cls, written: Any) -> dict[str, Drift]:
         known, drifts = cls.quantities(), {}
-        for name, size in _mapping(written, "{t2_star: 2 %}").items():
+        for name, size in as_mapping(written, "{t2_star: 2 %}").items():
             if name not in known:
                 raise unknown_name("numeric field", name, known)
-            try:
+            with naming(name):
                 drifts[name] = Drift.parse(size, known[name])
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
         return dict(sorted(drifts.items()))
 
     @field_validator("drift_correlation", mode="plain")
     @classmethod
     def _parse_correlation(cls, written: Any, info: ValidationInfo) -> dict[str, float]:
-        return parse_correlations(_mapping(written, "{leakage+t1: 0.5}"), list(info.data.get("drift", {})))
+        return parse_correlations(as_mapping(written, "{leakage+t1: 0.5}"), list(info.data.get("drift", {})))
 
     @field_serializer("drift")
     def _write_drift(self, drifts: dict[str, Drift]) -> dict[str, str]:
@@ -173,7 +222,7 @@ class Device(BaseModel):
         return {name: drift.text(known[name]) for name, drift in drifts.items()}
 
 
-def _mapping(written: Any, example: str) -> Mapping[str, Any]:
+def as_mapping(written: Any, example: str) -> Mapping[str, Any]:
     if written is None or (isinstance(written, str) and written.lower() == "none"):
         return {}
     if not isinstance(written, Mapping):

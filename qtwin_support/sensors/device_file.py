@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from qtwin_support.errors import InputError, InputWarning, quoted
+from qtwin_support.errors import InputError, InputWarning, naming, quoted
 from qtwin_support.files import read_text
 
 FORMAT = 1
@@ -39,10 +39,8 @@ def field_name(written: str) -> str:
 def read_device_file(path: Path) -> dict[str, Any]:
     """The settings in a file, after its format version has been checked."""
     text = _without_title(read_text(path, MAX_BYTES), path)
-    try:
-        settings = parse_settings(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(path):
+        settings = _anchored(parse_settings(text), path.parent)
     if not isinstance(settings, dict):
         raise InputError(
             f"{path}: holds no settings. Write one 'name: value' on each line; see `qtwin init`."
@@ -68,6 +66,18 @@ def parse_settings(text: str) -> Any:
     except yaml.YAMLError:
         raise InputError("holds a control character. Save it as plain text, in UTF-8.") from None
     return None if node is None else _plain(node)
+
+
+def _anchored(settings: Any, folder: Path) -> Any:
+    """The settings, with each `file` in them taken from the folder of the device file."""
+    if isinstance(settings, list):
+        return [_anchored(item, folder) for item in settings]
+    if not isinstance(settings, dict):
+        return settings
+    return {
+        name: str(folder / x) if name == "file" and isinstance(x, str) else _anchored(x, folder)
+        for name, x in settings.items()
+    }
 
 
 def _without_title(text: str, path: Path) -> str:

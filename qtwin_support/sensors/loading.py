@@ -101,19 +101,23 @@ def build(layers: list[Layer], kind: type[Device] | None = None) -> Device:
             raise refusal(name, unknown_name("field", name, [*kind.model_fields, "extends"]))
     try:
         device = kind.model_validate({name: _fold_choice(kind, name, x) for name, x in settings.items()})
-        device.check()
     except ValidationError as error:
         raise refusal(*_explain(error)) from None
-    except InputError as error:
-        raise refusal("", error) from None
+    for fault in device.faults():
+        if fault.applies:
+            raise refusal(fault.message.partition(":")[0], f"{fault.message}.")
     return device
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for name, change in changes.items():
-        both = isinstance(change, Mapping) and isinstance(base.get(name), Mapping)
-        merged[name] = _merged(base[name], change) if both and change else change
+        old = base.get(name)
+        both = isinstance(change, Mapping) and change and isinstance(old, Mapping)
+        # A new kind of spectrum, or a new file, has no use for the old one's parameters.
+        merged[name] = (
+            _merged(base[name], change) if both and not change.keys() & {"kind", "file"} else change
+        )
     return merged
 
 

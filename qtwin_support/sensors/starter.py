@@ -12,7 +12,7 @@ def starter_text(preset: str) -> str:
     if preset not in PRESETS:
         raise unknown_name("preset", preset, PRESETS)
     device, written = load(preset), read_device_file(PRESETS[preset])
-    fields, defaults = type(device).model_fields, device.model_dump()
+    fields, defaults = type(device).model_fields, device.model_dump() | {"name": "My device"}
 
     def entry(name: str, setting: Any, prefix: str = "") -> str:
         if isinstance(setting, dict):

@@ -99,7 +99,7 @@ def _conversion(unit: str, target: str) -> tuple[float, float]:
 
 def _mismatch(unit: str, target: str) -> InputError:
     wanted = f"a unit that converts to {target}" if target else "a pure number, a percentage or dB"
-    return InputError(f"{quoted(unit)} is not {wanted}.")
+    return InputError(f"{quoted(unit)} is not {wanted}. Check the unit, and the name of the field.")
 
 
 def _other_cases(unit: str) -> list[str]:

@@ -55,7 +55,7 @@ def test_a_title_line_is_skipped_aloud(device_file, expected):
         ("t2_star: 1.5", "t2_star: '1.5' has no unit"),
         ("t2_str: 1 us", "Did you mean 't2_star'"),
         ("tau: 1 us\nTau: 2 us", "line 3: 'tau' is given twice"),
-        ("tau: -1 us", "tau: must be greater than zero"),
+        ("tau: -1 us", "tau: must be at least 0"),
         ("tau:", "tau: has no value"),
         ("tau: [1 us, 2 us]", "sweep"),
         ("tau = 1 us\nt1: 1 ms", "line 2"),
@@ -128,7 +128,7 @@ def test_settings_and_the_starter_file_give_the_same_device(device_file, preset)
 def test_every_commented_field_of_the_starter_file_is_valid(device_file, preset):
     fields = tuple(f"# {name}: " for name in type(load(preset)).model_fields)
     lines = [line[2:] if line.startswith(fields) else line for line in starter_text(preset).splitlines()]
-    assert load(device_file("\n".join(lines), head="")) == load(preset)
+    assert load(device_file("\n".join(lines), head="")) == load(preset, name="My device")
 
 
 def test_a_device_file_of_format_1_still_opens():

@@ -10,6 +10,7 @@ from qtwin_support.sensors.nv.rates import (
     photon_budget,
     zero_field_splitting,
 )
+from qtwin_support.sensors.nv.wire import wire_field
 
 __all__ = [
     "GYROMAGNETIC_RATIO",
@@ -20,5 +21,6 @@ __all__ = [
     "nitrogen_t2_star",
     "photon_budget",
     "pumped_populations",
+    "wire_field",
     "zero_field_splitting",
 ]

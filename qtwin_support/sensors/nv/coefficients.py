@@ -22,34 +22,47 @@ def leaked_power(device: NVFields) -> Batched:
 
 
 def carrier(device: NVFields) -> Batched:
-    """The microwave frequency (Hz): the 0 to -1 transition at calibration, plus any tracking."""
+    """The microwave frequency (Hz): the 0 to -1 transition at calibration, plus any tracking and error."""
     tracked = device.thermal_tracking * rates.thermal_shift(device.temperature, device.temperature_offset)
-    return rates.zero_field_splitting(device.temperature) + tracked - c.GYROMAGNETIC_RATIO * device.bias_field
+    transition = rates.zero_field_splitting(device.temperature) - c.GYROMAGNETIC_RATIO * device.bias_field
+    return transition + tracked + device.detuning_error
 
 
 def detuning(device: NVFields) -> Batched:
     """How far (Hz) the 0 to -1 transition lies above the carrier."""
-    thermal = (1 - device.thermal_tracking) * rates.thermal_shift(
-        device.temperature, device.temperature_offset
-    )
-    return thermal + c.STRESS_COUPLING * device.stress - c.GYROMAGNETIC_RATIO * device.field
+    thermal = rates.thermal_shift(device.temperature, device.temperature_offset)
+    shift = (1 - device.thermal_tracking) * thermal + c.STRESS_COUPLING * device.stress
+    return shift - device.detuning_error - c.GYROMAGNETIC_RATIO * device.field
+
+
+def zeeman(device: NVFields, field: Batched) -> Coefficients:
+    """What one more `field` along the axis adds."""
+    shift = c.GYROMAGNETIC_RATIO * field
+    excited = {"excited_zeeman": shift, "orbital_y": c.ORBITAL_GYROMAGNETIC_RATIO * field}
+    return {"plus": shift, "minus": -shift, **(excited if device.excited_state == "full" else {})}
+
+
+def splitting(device: NVFields, shift: Batched) -> Coefficients:
+    """Every m_s = +-1 level raised by `shift`, as a change of rotating frame does."""
+    excited = ["excited_splitting"] if device.excited_state == "full" else []
+    return dict.fromkeys(["plus", "minus", *excited], shift)
 
 
 def rotating_frame(device: NVFields) -> Coefficients:
     """Every term but the light, with the ground m_s = +-1 levels turning at the carrier."""
     minus = detuning(device)
-    zeeman = c.GYROMAGNETIC_RATIO * (device.bias_field + device.field)
+    shift = c.GYROMAGNETIC_RATIO * (device.bias_field + device.field)
     singlet = rates.singlet_decay_rate(_temperature(device)) / (1 + c.SINGLET_BRANCHING)
     return {
         "minus": minus,
-        "plus": minus + 2 * zeeman,
+        "plus": minus + 2 * shift,
         "dephasing": 2 / device.t2_star,
         "relaxation": 1 / (3 * device.t1),
         "radiative": c.RADIATIVE_RATE,
         "crossing_zero": c.CROSSING_ZERO,
         "singlet_to_zero": singlet * c.SINGLET_BRANCHING,
         "singlet_to_one": singlet / 2,
-        **(_secular(device) if device.excited_state == "secular" else _full(device, zeeman)),
+        **(_secular(device) if device.excited_state == "secular" else _full(device, shift)),
     }
 
 
@@ -57,6 +70,18 @@ def laboratory_frame(device: NVFields) -> Coefficients:
     """Every term but the light, in the laboratory frame."""
     terms, frequency = rotating_frame(device), carrier(device)
     return terms | {level: terms[level] + frequency for level in ("plus", "minus")}
+
+
+def driven_frame(device: NVFields) -> Coefficients:
+    """Every term but the light, in the frame in which the microwaves stand still.
+
+    There the excited state's mixing of m_s = 0 with +-1 oscillates at the carrier, and is dropped.
+    """
+    terms = rotating_frame(device)
+    if device.excited_state == "secular" or device.frame == "mixed":
+        return terms
+    del terms["spin_mixing"]
+    return terms | {"excited_splitting": -carrier(device)}
 
 
 def _temperature(device: NVFields) -> Batched:
@@ -80,13 +105,13 @@ def _secular(device: NVFields) -> Coefficients:
     return {"crossing_one": c.CROSSING_MEAN, "hop_down": down, "hop_up": up}
 
 
-def _full(device: NVFields, zeeman: Batched) -> Coefficients:
+def _full(device: NVFields, shift: Batched) -> Coefficients:
     length, n = _orbital_field(device)
     down, up = rates.hopping_rates(_temperature(device), 2 * length, device.hopping_cap)
     terms = {
         "fine_structure": 1.0,
         "spin_mixing": c.TRANSVERSE_SPIN_ORBIT,
-        "excited_zeeman": zeeman,
+        "excited_zeeman": shift,
         "crossing_e12": c.CROSSING_E12,
         "crossing_a1": c.CROSSING_A1,
         **{f"orbital_{axis}": length * n[axis] for axis in n},

@@ -1,26 +1,37 @@
 """The NV-diamond ensemble as a sensor."""
 
 import math
-from collections.abc import Iterator
-from typing import ClassVar, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from qtwin_support import palette
-from qtwin_support.engine.jet import Batched, tangent, variable, without_inner
+from qtwin_support.engine.jet import Batched, is_fixed_at, tangent, value, without_inner
 from qtwin_support.engine.solve import expect
 from qtwin_support.errors import InputError
-from qtwin_support.sensors.device import Caution, Mechanism, Reading
-from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.coefficients import detuning
+from qtwin_support.sensors.device import Caution, Mechanism, Output, Reading
+from qtwin_support.sensors.nv import cautions
+from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
 from qtwin_support.sensors.nv.fields import NVFields
 from qtwin_support.sensors.nv.operators import ten_level_model
 from qtwin_support.sensors.nv.optics import BRIGHT, ensemble_size, optical_contrast
-from qtwin_support.sensors.nv.ramsey import ramsey_segments
+from qtwin_support.sensors.nv.shot import Shot, noise_requests
+from qtwin_support.sensors.nv.timeline import total_length
+
+_PERFECT_PULSES = {"rabi": math.inf, "amplitude_error": 0.0, "detuning_error": 0.0}
+_NOISE_COLOURS = {
+    "field": palette.SKY,
+    "phase": palette.YELLOW,
+    "amplitude": palette.INDIGO,
+    "laser": palette.BROWN,
+}
+# A slope below this part of the ideal one is what rounding leaves when a sequence cancels the field.
+_CANCELLED = 1e-12
 
 
 class NVDevice(NVFields):
-    """An ensemble of NV centres, read by a Ramsey sequence and counted photons."""
+    """An ensemble of NV centres, driven by a pulse sequence and read by counted photons."""
 
     sensor: ClassVar[str] = "nv"
     known_mechanisms: ClassVar[tuple[Mechanism, ...]] = (
@@ -31,17 +42,62 @@ class NVDevice(NVFields):
             "thermal", "Thermal shift", palette.VERMILLION, {"thermal_tracking": 1.0}, ("temperature_offset",)
         ),
         Mechanism("stress", "Stress shift", palette.PURPLE, {"stress": 0.0}, ("stress",), optional=True),
+        Mechanism(
+            "pulses",
+            "Pulse errors",
+            palette.GREEN,
+            _PERFECT_PULSES,
+            tuple(_PERFECT_PULSES),
+            optional=True,
+            costly=True,
+        ),
+        *(
+            Mechanism(
+                f"{name}_noise",
+                f"{name.capitalize()} noise",
+                colour,
+                {f"noise.{name}.scale": 0.0},
+                optional=True,
+                costly=True,
+            )
+            for name, colour in _NOISE_COLOURS.items()
+        ),
     )
+    signal_outputs: ClassVar[Mapping[str, Output]] = {
+        "coherence": Output("", "coherence"),
+        "population": Output("", "m_s = 0 population"),
+    }
 
     def read(self) -> Reading:
         """The signal is the bright-state probability, as the photon count estimates it."""
-        probe = self.with_values({"field": variable(self.field, "field")})
-        (bright,) = expect(ten_level_model(self.excited_state), BRIGHT, ramsey_segments(probe), [BRIGHT])
+        return self._observe([])[0]
+
+    def signal(self) -> tuple[Reading, dict[str, Batched]]:
+        reading, spin = self._observe(["probe_x", "probe_y", "probe_z"])
+        return reading, {"coherence": np.sqrt(sum(value(x) ** 2 for x in spin)), "population": reading.signal}
+
+    def _observe(self, probes: Sequence[str]) -> tuple[Reading, list[Batched]]:
+        model, shot = ten_level_model(self.excited_state), Shot(self)
+
+        def solve(noise: Any) -> list[Batched]:
+            return expect(model, BRIGHT, shot.segments(noise, probe=bool(probes)), [BRIGHT, *probes])
+
+        bright, *probed = self.averaged(solve, noise_requests(self))
+        length = total_length(shot.intervals)
         signal, contrast = without_inner(bright), self.effective_contrast()
         detected = 0.5 + contrast * (signal - 0.5)
         per_photon = detected if self.statistics == "poisson" else detected * (1 - detected)
         variance = np.divide(per_photon, self.photons * contrast * contrast)
-        return Reading(signal, tangent(bright, "field"), variance, self.tau + self.dead_time)
+        return Reading(signal, self._slope(bright, length), variance, length + self.dead_time), probed
+
+    def _slope(self, bright: Batched, length: Batched) -> Batched:
+        slope = tangent(bright, "field")
+        if isinstance(self.signal_phase, str) and not is_fixed_at(self.signal_frequency, 0):
+            # The information in the two quadratures adds.
+            slope = np.where(slope < 0, -1.0, 1.0) * np.hypot(slope, tangent(bright, "quadrature"))
+        elif self.sequence == "ramsey":
+            return slope
+        return np.where(np.abs(value(slope)) > _CANCELLED * GYROMAGNETIC_RATIO * value(length), slope, 0.0)
 
     def effective_contrast(self) -> Batched:
         """The optical contrast, diluted by the centres that are not NV-."""
@@ -50,41 +106,43 @@ class NVDevice(NVFields):
 
     def at_calibration(self) -> Self:
         # A calibration is in units of spin probability, so its contrast need not be computed.
-        return self.with_values({"temperature_offset": 0.0, "contrast": 1.0})
+        return self.with_values({"temperature_offset": 0.0, "stress": 0.0, "contrast": 1.0})
 
     def error_scale(self) -> Batched:
         return self.reference_field
 
-    def check(self) -> None:
-        if np.any(self.temperature + self.temperature_offset < 0.01):
-            raise InputError("temperature_offset: takes the diamond below 10 mK. Make it less negative.")
+    def faults(self) -> Iterator[Caution]:
+        return cautions.faults(self)
+
+    def cautions(self) -> Iterator[Caution]:
+        yield from cautions.optical_cautions(self)
+        yield from cautions.shot_cautions(self)
+
+    def check_responds(self) -> None:
+        if np.any(self.tau == 0):
+            raise InputError("tau: must be greater than zero for a budget.")
+        if self.sequence == "ramsey" or not is_fixed_at(self.signal_frequency, 0):
+            return
+        ideal = {path: off for mechanism in self.known_mechanisms for path, off in mechanism.off.items()}
+        first = {name: np.ravel(x)[0] for name in self.quantities() if np.ndim(x := self.get(name))}
+        perfect = self.with_values(first).as_baseline().with_values(ideal | {"field": 0.0, "contrast": 1.0})
+        if not np.any(perfect.read().slope):
+            raise InputError(
+                "signal_frequency: this sequence is blind to a static field, so its budget needs a signal "
+                "frequency. Give one in Hz, or `matched`. For its coherence, use `qtwin signal`."
+            )
+
+    def drift_steps(self) -> Mapping[str, float]:
+        if not (
+            self.active_noise() or self.pulse_shape != "square" or not is_fixed_at(self.signal_frequency, 0)
+        ):
+            return {}
+        # Under noise a step must span several samples, or it would see their graininess.
+        relative = 0.01 if self.active_noise() else 1e-5
+        return dict.fromkeys(("tau", "rabi", "calibrated_rabi", "signal_frequency", "signal_phase"), relative)
 
     def relative_cost(self) -> float:
         if self.excited_state == "secular":
-            return 1.0
-        return 16.0 * (math.prod(ensemble_size(self)) if isinstance(self.contrast, str) else 1)
-
-    def cautions(self) -> Iterator[Caution]:
-        yield from self.optical_cautions()
-        drift = self.drift.get("temperature_offset")
-        shifted = (self.temperature_offset != 0) | (drift is not None and drift.size != 0)
-        yield Caution(
-            shifted
-            & (np.minimum(self.temperature, self.temperature + self.temperature_offset) < c.CUBIC_VALID_FROM),
-            f"the thermal shift is extrapolated: its fit holds from {c.CUBIC_VALID_FROM:g} K up",
-        )
-        without_thermal = self.with_values({"thermal_tracking": 1.0})
-        turns = np.maximum(np.abs(detuning(self)), np.abs(detuning(without_thermal))) * self.tau
-        yield Caution(
-            turns >= 0.25 * (1 - 1e-6),
-            "the phase is at or past the top of the fringe (a quarter turn), where the slope vanishes and "
-            "the field is ambiguous. Shorten tau, or retune the carrier",
-        )
-
-    def optical_cautions(self) -> Iterator[Caution]:
-        """Reasons to doubt the optical cycle."""
-        cold = self.temperature + self.temperature_offset < c.SECULAR_VALID_FROM
-        yield Caution(
-            cold & (self.excited_state == "secular"),
-            f"the secular model holds from {c.SECULAR_VALID_FROM:g} K up. Set excited_state: full",
-        )
+            return super().relative_cost()
+        ensemble = math.prod(ensemble_size(self)) if isinstance(self.contrast, str) else 1
+        return 16.0 * max(ensemble, super().relative_cost())

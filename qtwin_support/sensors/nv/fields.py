@@ -1,10 +1,12 @@
 """The fields of an NV device, with their units and ranges."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_serializer, field_validator
 
-from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.noisy import NoisyDevice
+from qtwin_support.sensors.nv.sequences import Sequence, parse_sequence
 from qtwin_support.units import Quantity
 
 _FRACTION = "Write a fraction such as 0.46, or a percentage such as 46 %."
@@ -15,12 +17,39 @@ Fraction = Annotated[float, Quantity(low=0, high=1, hint=_FRACTION)]
 MagneticField = Annotated[float, Quantity("T", low=-100, high=100)]
 
 
-class NVFields(Device):
+class NVFields(NoisyDevice):
     """The data of an NV ensemble. The physics modules read this; `NVDevice` adds the behaviour."""
 
+    noise_units: ClassVar[Mapping[str, str]] = {"field": "T", "phase": "rad", "amplitude": "", "laser": ""}
+
     field: MagneticField = Field(0.0, description="The field to be measured, along the NV axis.")
-    tau: Annotated[float, Quantity("s", positive=True, high=1e3)] = Field(
-        description="The time between the two pi/2 pulses."
+    signal_frequency: Annotated[float | str, Quantity("Hz", low=0, high=1e10, words=("matched",))] = Field(
+        0.0, description="The frequency at which `field` oscillates, or `matched` to suit the sequence."
+    )
+    signal_phase: Annotated[float | str, Quantity("rad", words=("best",))] = Field(
+        "best", description="The phase of that cosine when tau begins, or `best` for both quadratures."
+    )
+    sequence: Sequence = Field(
+        "ramsey", description="ramsey, echo, cpmg-N, xy8-N, rabi, or a list of segments."
+    )
+    tau: Annotated[float, Quantity("s", low=0, high=1e3)] = Field(
+        description="The whole time between the two pi/2 pulses."
+    )
+    rabi: Annotated[float, Quantity("Hz", low=1e-3, infinite=True)] = Field(
+        float("inf"), description="The Rabi frequency at a pulse's peak; inf makes pulses instantaneous."
+    )
+    calibrated_rabi: Annotated[float | str, Quantity("Hz", low=1e-3, words=("rabi",))] = Field(
+        "rabi", description="The Rabi frequency for which the pulse lengths are set."
+    )
+    pulse_shape: Literal["square", "gaussian", "hann"] = Field(
+        "square", description="The envelope of a pulse: square, gaussian or hann."
+    )
+    amplitude_error: Annotated[float, Quantity(low=-1, high=1, hint="Write 2 % or 0.02.")] = Field(
+        0.0, description="The relative error of the microwave amplitude."
+    )
+    detuning_error: Annotated[float, Quantity("Hz", low=-1e9, high=1e9)] = Field(
+        0.0,
+        description="How far the microwave carrier lies above the transition, in pulses and between them.",
     )
     dead_time: Annotated[float, Quantity("s", low=0)] = Field(
         description="The rest of a shot: initialisation, readout and waiting."
@@ -57,7 +86,7 @@ class NVFields(Device):
         1.0, description="The part of the centres that is NV-; it multiplies the contrast."
     )
     photons: Annotated[float, Quantity(positive=True)] = Field(
-        description="Photons detected in a shot, at a bright-state probability of 1."
+        description="Photons detected in a shot: the bright and the dark count together."
     )
     readout: Literal["fringe"] = Field(
         "fringe", description="How spin becomes light. `fringe` counts photons x (1/2 + contrast (p - 1/2))."
@@ -90,3 +119,12 @@ class NVFields(Device):
     reference_field: Annotated[float, Quantity("T", positive=True)] = Field(
         1e-6, description="The field by which the RMSE is divided to give the NRMSE."
     )
+
+    @field_validator("sequence", mode="plain")
+    @classmethod
+    def _parse_sequence(cls, written: Any) -> Sequence:
+        return parse_sequence(written)
+
+    @field_serializer("sequence")
+    def _write_sequence(self, sequence: Sequence) -> Any:
+        return sequence if isinstance(sequence, str) else [step.settings() for step in sequence]

@@ -61,7 +61,12 @@ def ten_level_model(excited_state: str) -> Model:
         hamiltonians |= _excited_hamiltonians()
         jumps |= _spin_conserving_jumps()
     jumps["radiative"] = [jump.T for jump in jumps["pump"]]
-    return Model(hamiltonians, jumps, {"photons": EXCITED})
+    probes = {
+        "probe_x": 2 * hamiltonians["drive_x"],
+        "probe_y": 2 * hamiltonians["drive_y"],
+        "probe_z": projector(ZERO) - projector(MINUS),
+    }
+    return Model(hamiltonians, jumps, {"photons": EXCITED, **probes})
 
 
 def _secular_jumps() -> dict[str, list[np.ndarray]]:

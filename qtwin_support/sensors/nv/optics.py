@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, value
-from qtwin_support.engine.model import Segment
+from qtwin_support.engine.segments import Segment
 from qtwin_support.engine.solve import expect
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.nv import constants as c

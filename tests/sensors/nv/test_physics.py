@@ -9,7 +9,7 @@ from qtwin_support.engine import Model, Segment, evolve, expect, integrate, tang
 from qtwin_support.engine.solve import prepare, readout_rows
 from qtwin_support.sensors import nv
 from qtwin_support.sensors.nv import coefficients, operators, optics, rates
-from qtwin_support.sensors.nv.ramsey import ramsey_segments
+from qtwin_support.sensors.nv.shot import Shot
 
 QUIET = {"t1": "inf", "t2_star": "inf", "temperature_offset": 0}
 
@@ -109,8 +109,8 @@ def test_the_strain_average_matches_a_fine_sum():
     (counts,) = expect(operators.ten_level_model("full"), states, [window], ["photons"])
     bright, dark = counts.mean(axis=1) @ np.exp(-(normal**2) / 2)
     averaged = optics.optical_contrast(qtwin.load(device, strain_angle="average", strain_spread=0.35))
-    assert_allclose(averaged, 1 - dark / bright, rtol=1e-4)
-    assert abs(averaged / optics.optical_contrast(device) - 1) > 1e-3
+    assert_allclose(averaged, 1 - dark / bright, rtol=1e-5)
+    assert abs(averaged / optics.optical_contrast(device) - 1) > 1e-4
 
 
 def test_the_table_converges_at_second_order_and_does_not_extrapolate():
@@ -129,7 +129,7 @@ def test_the_table_converges_at_second_order_and_does_not_extrapolate():
 def test_ramsey_reduces_to_seven_populations_and_one_coherence():
     model = operators.ten_level_model("secular")
     reduction, _ = prepare(
-        model, optics.BRIGHT, ramsey_segments(qtwin.load("nv-paper")), readout_rows(model, [optics.BRIGHT])
+        model, optics.BRIGHT, Shot(qtwin.load("nv-paper")).segments({}), readout_rows(model, [optics.BRIGHT])
     )
     assert sorted(len(block.coordinates) for block in reduction.blocks[1]) == [2, 7]
 
@@ -138,12 +138,14 @@ def test_ramsey_reduces_to_seven_populations_and_one_coherence():
 def test_a_shot_matches_the_dense_integrator(excited_state):
     settings = {"hopping_cap": 1e8, "tau": 2e-9, "leakage": 1e-2, "frame": "laboratory", "field": 1e-4}
     device = qtwin.load("nv-paper", excited_state=excited_state, **settings)
-    segments = ramsey_segments(device.with_values({"field": variable(device.field, "b")}))
+    segments = Shot(device).segments({})
     dense = integrate(
         operators.ten_level_model(excited_state), optics.BRIGHT, segments, "adaptive", tolerance=1e-9
     )[1, 1]
     reading = device.read()
-    assert_allclose([reading.signal, reading.slope], np.real([value(dense), tangent(dense, "b")]), rtol=1e-6)
+    assert_allclose(
+        [reading.signal, reading.slope], np.real([value(dense), tangent(dense, "field")]), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("excited_state", ["secular", "full"])

@@ -1,0 +1,189 @@
+"""One shot of an NV device as segments for the engine: pulses, light, the signal and the noise."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.engine.jet import Batched, is_fixed_at, value, variable
+from qtwin_support.engine.modulation import Modulation, Trace
+from qtwin_support.engine.segments import Segment
+from qtwin_support.sensors.noise_traces import NoiseRequest, rounded_step
+from qtwin_support.sensors.nv import coefficients as terms
+from qtwin_support.sensors.nv.fields import NVFields
+from qtwin_support.sensors.nv.sequences import Step
+from qtwin_support.sensors.nv.timeline import (
+    Interval,
+    envelope,
+    pulse_length,
+    response,
+    sensing_start,
+    signal_frequency,
+    timeline,
+    total_length,
+)
+
+# What `time_step: auto` provides, at least. The step loop's error falls as the square of these.
+SAMPLES_PER_SHOT, SAMPLES_PER_STEP = 512, 64
+STEPS_PER_SEGMENT, STEPS_PER_SHAPE, STEPS_PER_CYCLE = 16, 128, 64
+# The channels that pulses sample, and that the rest of the sequence does not average.
+SAMPLED_BY_PULSES = ("amplitude", "phase")
+
+
+class Shot:
+    """The segments of a device's sequence, with a tangent in the sensed `field`.
+
+    An oscillating field whose phase is `best` has a second tangent, in its `quadrature`.
+    """
+
+    def __init__(self, device: NVFields) -> None:
+        self.device, self.intervals = device, timeline(device)
+        amplitude = variable(device.field, "field")
+        self._tones: list[tuple[Batched, Any]] = []
+        if not is_fixed_at(device.signal_frequency, 0):
+            self._frequency = value(signal_frequency(device))
+            self._tones = [(amplitude, device.signal_phase)]
+            if isinstance(device.signal_phase, str):
+                best = -np.angle(response(self.intervals, self._frequency))
+                self._tones = [(amplitude, best), (variable(0.0, "quadrature"), best + np.pi / 2)]
+        self._static = device.with_values({"field": 0.0 if self._tones else amplitude})
+        self._constant = {
+            i.step: self._constant_segment(i) for i in {i.step: i for i in self.intervals}.values()
+        }
+        self._steps: dict[Step, Any] = {}
+
+    def segments(self, noise: Mapping[str, Trace], probe: bool = False) -> list[Segment]:
+        """With `probe`, the model's probes sample the spin where its coherence is defined."""
+        groups = [self._framed(interval, self._modulated(interval, noise)) for interval in self.intervals]
+        if probe:
+            pulses = [interval for interval in self.intervals if interval.step.angle is not None]
+            if len(pulses) > 1 and pulses[-1] is self.intervals[-1]:
+                groups.insert(-1, [Segment.kick({"probe_x": 1.0, "probe_y": 1.0})])
+            else:
+                groups.append([Segment.kick({"probe_x": 1.0, "probe_y": 1.0, "probe_z": 1.0})])
+        return [segment for group in groups for segment in group]
+
+    def _in_laboratory_frame(self, step: Step) -> bool:
+        device = self.device
+        return device.excited_state == "full" and device.frame == "laboratory" and step.kind != "microwave"
+
+    def _constant_segment(self, interval: Interval) -> Segment:
+        device, step = self._static, interval.step
+        drive = self._drive(interval)
+        if is_fixed_at(interval.duration, 0):
+            return Segment.kick(drive)
+        frame = terms.laboratory_frame if self._in_laboratory_frame(step) else terms.driven_frame
+        coefficients = frame(device) | self._light(step)
+        return Segment(interval.duration, coefficients, areas={} if self._is_shaped(interval) else drive)
+
+    def _framed(self, interval: Interval, segment: Segment) -> list[Segment]:
+        """Light takes the spin through the excited state, which is at rest in the laboratory frame only."""
+        if not self._in_laboratory_frame(interval.step):
+            return [segment]
+        frequency = terms.carrier(self.device)
+        enter, leave = frequency * interval.start, -frequency * (interval.start + interval.duration)
+        first, last = (Segment.kick(terms.splitting(self.device, turns)) for turns in (enter, leave))
+        return [first, segment, last]
+
+    def _light(self, step: Step) -> terms.Coefficients:
+        return terms.pumping(
+            self.device.laser_power if step.kind == "laser" else terms.leaked_power(self.device)
+        )
+
+    def _is_shaped(self, interval: Interval) -> bool:
+        shaped = interval.step.angle is not None and self.device.pulse_shape != "square"
+        return shaped and not is_fixed_at(interval.duration, 0)
+
+    def _turns(self, interval: Interval) -> Batched:
+        """How far a microwave step turns the spin on resonance."""
+        device, step = self.device, interval.step
+        instantaneous = np.isinf(device.rabi)
+        if step.angle is None:
+            # A drive of a given length keeps its strength when pulse errors are switched off.
+            turns = np.where(instantaneous, device.baseline.rabi, device.rabi) * interval.duration
+        elif isinstance(device.calibrated_rabi, str):
+            turns = step.angle / (2 * np.pi)
+        else:
+            strength = np.where(instantaneous, device.calibrated_rabi, device.rabi) / device.calibrated_rabi
+            turns = step.angle / (2 * np.pi) * strength
+        return turns * (1 + device.amplitude_error)
+
+    def _drive(self, interval: Interval) -> terms.Coefficients:
+        if interval.step.kind != "microwave":
+            return {}
+        parts = {"drive_x": np.cos(interval.step.phase), "drive_y": np.sin(interval.step.phase)}
+        return {name: part * self._turns(interval) for name, part in parts.items() if abs(part) > 1e-15}
+
+    def _modulated(self, interval: Interval, noise: Mapping[str, Trace]) -> Segment:
+        device, segment = self.device, self._constant[interval.step]
+        shape = envelope(device.pulse_shape).integral if self._is_shaped(interval) else None
+        modulations = [] if shape is None else [Modulation(self._drive(interval), envelope=shape)]
+        if self._tones and not is_fixed_at(interval.duration, 0):
+            elapsed = 2 * np.pi * self._frequency * (interval.start - sensing_start(self.intervals))
+            modulations += [
+                Modulation(
+                    terms.zeeman(device, size * interval.duration),
+                    self._frequency * interval.duration,
+                    elapsed + phase,
+                )
+                for size, phase in self._tones
+            ]
+        for name, trace in noise.items():
+            if areas := self._noise_areas(name, interval):
+                scaled = {term: area * device.noise[name].scale for term, area in areas.items()}
+                own_shape = shape if name == "amplitude" else None
+                modulations.append(Modulation(scaled, envelope=own_shape, noise=trace, start=interval.start))
+        if not modulations:
+            return segment
+        if interval.step not in self._steps:
+            self._steps[interval.step] = self._step_count(interval, noise)
+        return replace(segment, modulations=modulations, steps=self._steps[interval.step])
+
+    def _noise_areas(self, channel: str, interval: Interval) -> terms.Coefficients:
+        duration = interval.duration
+        if channel == "amplitude":
+            return self._drive(interval)
+        if is_fixed_at(duration, 0):
+            return {}
+        if channel == "field":
+            return terms.zeeman(self.device, duration)
+        if channel == "phase":
+            # The frame follows the oscillator, so its phase noise is a detuning and not in the drive too.
+            return terms.splitting(self.device, -duration / (2 * np.pi))
+        return {name: rate * duration for name, rate in self._light(interval.step).items()}
+
+    def _step_count(self, interval: Interval, noise: Mapping[str, Trace]) -> np.ndarray:
+        duration = value(interval.duration)
+        needs = [STEPS_PER_SHAPE if self._is_shaped(interval) else 1]
+        if self._tones:
+            needs.append(STEPS_PER_CYCLE * self._frequency * duration)
+        if not isinstance(self.device.time_step, str):
+            needs.append(duration / value(self.device.time_step))
+        else:
+            needs += [STEPS_PER_SEGMENT, *(duration / trace.step for trace in noise.values())]
+        if interval.step.kind == "microwave" and interval.step.angle is None:
+            needs.append(STEPS_PER_CYCLE * value(self._turns(interval)))
+        # The margin keeps a count that is whole up to rounding from gaining a step.
+        return np.ceil(np.max(np.broadcast_arrays(*needs), axis=0) * (1 - 1e-9))
+
+
+def noise_requests(device: NVFields) -> dict[str, NoiseRequest]:
+    """The grid of each active channel. It is that of the whole device, so all coalitions share the noise."""
+    whole = device.baseline
+    requests = {}
+    for name, channel in device.active_noise().items():
+        intervals = timeline(whole)
+        # The margin leaves room for the differences that give drifts of the timing.
+        duration = 1.02 * np.maximum(total_length(intervals), 1e-12)
+        step: Any = whole.time_step
+        if isinstance(step, str):
+            longest = [duration / max(SAMPLES_PER_SHOT, SAMPLES_PER_STEP * len(intervals))]
+            for part in channel.parts:
+                longest.append(part._longest_step())
+                if name in SAMPLED_BY_PULSES:
+                    resolved = np.maximum(1 / (8 * part._bandwidth()), pulse_length(whole, np.pi / 2) / 16)
+                    longest.append(np.where(resolved > 0, resolved, np.inf))
+            step = rounded_step(np.min(np.broadcast_arrays(*longest), axis=0))
+        requests[name] = NoiseRequest(channel, duration, step, is_integral=name == "phase")
+    return requests
