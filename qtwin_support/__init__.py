@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from qtwin_support.studies.budget_result import Budget
     from qtwin_support.studies.contrast import contrast
     from qtwin_support.studies.locus import iso_sensitivity
+    from qtwin_support.studies.maps import budget_map
     from qtwin_support.studies.result import Result
+    from qtwin_support.studies.signal import signal
     from qtwin_support.studies.storage import load_result
     from qtwin_support.studies.uncertainty import (
         parametric_intervals,
@@ -36,6 +38,7 @@ __all__ = [
     "Result",
     "__version__",
     "budget",
+    "budget_map",
     "contrast",
     "iso_sensitivity",
     "load",
@@ -43,6 +46,7 @@ __all__ = [
     "parametric_intervals",
     "resampled_intervals",
     "sampled_robustness",
+    "signal",
 ]
 
 # Imported on first use, so that `qtwin --help` answers at once.
@@ -51,6 +55,7 @@ _HOMES = {
     "Device": "sensors.device",
     "Result": "studies.result",
     "budget": "studies.budget",
+    "budget_map": "studies.maps",
     "contrast": "studies.contrast",
     "iso_sensitivity": "studies.locus",
     "load": "sensors.loading",
@@ -58,6 +63,7 @@ _HOMES = {
     "parametric_intervals": "studies.uncertainty",
     "resampled_intervals": "studies.uncertainty",
     "sampled_robustness": "studies.uncertainty",
+    "signal": "studies.signal",
 }
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from qtwin_support.cli.maps import pixel_map
 from qtwin_support.cli.options import (
     DeviceArgument,
     JsonOption,
@@ -87,6 +88,26 @@ def budget(
     deliver(budget(loaded, sweep=axes), out, plot, as_json, **{name: r.data for name, r in reports.items()})
     if reports and not as_json:
         print("", *(report.text for report in reports.values()), sep="\n")
+
+
+@app.command()
+def signal(
+    device: DeviceArgument,
+    settings: SetOption = None,
+    sweep: SweepOption = None,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compute the coherence and the sensitivity of a sequence, averaged over the noise."""
+    from qtwin_support.studies.signal import signal
+
+    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    check_destinations(out, plot, len(axes))
+    deliver(signal(loaded, sweep=axes), out, plot, as_json)
+
+
+app.command("map")(pixel_map)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from qtwin_support.sensors.device import Device
 from qtwin_support.studies.result import json_values
 from qtwin_support.studies.tables import number_text, table_text
 from qtwin_support.studies.uncertainty import parametric_intervals, resampled_intervals, sampled_robustness
+from qtwin_support.units import prefixed_unit
 
 
 class Report(NamedTuple):
@@ -34,15 +35,17 @@ def _shares(condition: str, intervals: Any) -> Report:
         players = zip(
             shares[shares.dims[1]].values, shares.values.T, intervals[f"{metric}_leads"].values, strict=True
         )
+        factor, unit = (
+            (0.01, "%")
+            if shares.units == "1"
+            else prefixed_unit(abs(shares.values).max(initial=0), shares.units)
+        )
         rows, data[name] = [], {}
         for player, bounds, leads in players:
             data[name][str(player)] = dict(
-                zip(("low", "median", "high"), json_values(bounds), strict=True), leads=leads
+                zip(intervals.bound.values, json_values(bounds), strict=True), leads=leads
             )
-            rows.append(
-                [f"  {player}", *(number_text(x, shares.units) for x in bounds[::2]), f"{100 * leads:.0f} %"]
-            )
-        tables.append(
-            table_text([f"{metric.capitalize()} shares {condition}", "2.5 %", "97.5 %", "limiter in"], rows)
-        )
+            rows.append([f"  {player}", *(f"{x / factor:.3f}" for x in bounds[::2]), f"{100 * leads:.0f} %"])
+        title = f"{metric.capitalize()} shares ({unit}) {condition}"
+        tables.append(table_text([title, "2.5 %", "97.5 %", "limiter in"], rows))
     return Report("\n\n".join(tables) + "\n", data)

@@ -11,6 +11,7 @@ from qtwin_support import palette
 from qtwin_support.plot.style import colours, display_name, is_logarithmic, literal, scaled, spans_decades
 from qtwin_support.studies.budget_result import Budget
 from qtwin_support.studies.result import Result
+from qtwin_support.studies.tables import typical_size
 
 _OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground=palette.BLACK)]
 
@@ -63,7 +64,11 @@ def metric_curve(axes: Axes, result: Result, name: str, **line: Any) -> None:
     array = result.data[name]
     x, label, scale = sweep_axis(result, str(array.dims[0]))
     y, title = scaled(array)
-    axes.plot(x, y, **{"marker": "o" if len(x) < 15 else "", "markersize": 4, **line})
+    (drawn,) = axes.plot(x, y, **{"marker": "o" if len(x) < 15 else "", "markersize": 4, **line})
+    if f"{name}_error" in result.data:
+        error = scaled(result.data[f"{name}_error"], size=typical_size(array.values))[0]
+        error = np.where(np.isfinite(y + error), error, 0.0)
+        axes.fill_between(x, y - error, y + error, color=drawn.get_color(), alpha=0.2, linewidth=0)
     axes.set(xlabel=label, ylabel=title, xscale=scale, yscale="log" if spans_decades(y) else "linear")
 
 
@@ -106,7 +111,11 @@ def metric_map(axes: Axes, result: Result, name: str, limiters: Any = None) -> N
         values, title = values - 1, "robustness $R - 1$"
     norm = LogNorm() if spans_decades(values) else None
     mesh = axes.pcolormesh(
-        _edges(x, x_scale), _edges(y, y_scale), np.ma.masked_invalid(values), norm=norm, rasterized=True
+        cell_edges(x, x_scale),
+        cell_edges(y, y_scale),
+        np.ma.masked_invalid(values),
+        norm=norm,
+        rasterized=True,
     )
     axes.set(xlabel=x_label, ylabel=y_label, xscale=x_scale, yscale=y_scale)
     axes.figure.colorbar(mesh, ax=axes, label=title)
@@ -114,9 +123,9 @@ def metric_map(axes: Axes, result: Result, name: str, limiters: Any = None) -> N
         _regions(axes, x, y, limiters.transpose(up, across).values)
 
 
-def _edges(centres: np.ndarray, scale: str) -> np.ndarray:
+def cell_edges(centres: np.ndarray, scale: str = "linear") -> np.ndarray:
     if scale == "log":
-        return np.exp(_edges(np.log(centres), "linear"))
+        return np.exp(cell_edges(np.log(centres), "linear"))
     if len(centres) == 1:
         return centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)
     middles = (centres[1:] + centres[:-1]) / 2

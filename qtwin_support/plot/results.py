@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
+from qtwin_support.plot.maps import map_figure
 from qtwin_support.plot.panels import metric_curve, metric_map, share_bars, share_curves
 from qtwin_support.plot.style import literal, styled
 from qtwin_support.studies.budget_result import METRICS, Budget
+from qtwin_support.studies.maps import BudgetMap
 from qtwin_support.studies.result import Result
-from qtwin_support.studies.tables import number_text
+from qtwin_support.studies.tables import number_text, without_errors
 
 _FORMATS = ("png", "pdf", "svg")
 _TITLES = {"sensitivity": "Sensitivity", "bias": "Accuracy", "robustness": "Robustness"}
@@ -30,7 +32,10 @@ def check_plottable(axes: int, path: Path | None) -> None:
 def plot_result(result: Result, path: str | PathLike[str] | None = None) -> Figure:
     target = None if path is None else Path(path)
     check_plottable(len(result._sweep.dims), target)
-    figure = _budget_figure(result) if isinstance(result, Budget) else _plain_figure(result)
+    if isinstance(result, BudgetMap):
+        figure = map_figure(result)
+    else:
+        figure = _budget_figure(result) if isinstance(result, Budget) else _plain_figure(result)
     if target:
         with atomic_write(target) as scratch:
             figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=160)
@@ -42,7 +47,7 @@ def plot_result(result: Result, path: str | PathLike[str] | None = None) -> Figu
 def _budget_figure(budget: Budget) -> Figure:
     swept = len(budget._sweep.dims)
     rows = 2 if swept == 1 else 1
-    figure, panels = plt.subplots(rows, 3, figsize=(11, 6 if swept == 1 else 3.4), squeeze=False)
+    figure, panels = plt.subplots(rows, 3, figsize=(9.5, 5.6 if swept == 1 else 3), squeeze=False)
     for column, metric in zip(panels.T, METRICS, strict=True):
         title = _TITLES[metric]
         if swept == 0:
@@ -62,9 +67,9 @@ def _budget_figure(budget: Budget) -> Figure:
 @styled
 def _plain_figure(result: Result) -> Figure:
     dims = result._sweep.dims
-    names = [str(name) for name, array in result.data.items() if array.dims == dims]
+    names = list(without_errors(result._variables))
     figure, panels = plt.subplots(
-        1, len(names), figsize=(3.7 * len(names), 3.3 if dims else 1.5), squeeze=False
+        1, len(names), figsize=(3.2 * len(names), 3 if dims else 1.5), squeeze=False
     )
     for axes, name in zip(panels[0], names, strict=True):
         if dims:

@@ -77,7 +77,7 @@ def colours(device: Device) -> dict[str, str]:
     """The colour of each mechanism and drift. It does not depend on which of them leads."""
     known = {name: m.colour for m in device.known_mechanisms for name in (m.name, *m.drifts)}
     spare = dict(zip((name for name in device.drift if name not in known), cycle(_SPARE_COLOURS)))
-    return {"none": "#DDDDDD", **spare, **known}
+    return {"none": "#DDDDDD", "shot_noise": palette.BLACK, **spare, **known}
 
 
 def mark_synthetic(axes: Axes, note: str = "synthetic data") -> None:

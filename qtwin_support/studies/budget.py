@@ -8,13 +8,13 @@ import numpy as np
 
 from qtwin_support.attribution.robustness import linear_robustness
 from qtwin_support.attribution.shapley import coalition_labels, shapley_values, without_each
-from qtwin_support.sensors.device import Caution, Device, Mechanism
+from qtwin_support.sensors.device import Device, Mechanism, Output
 from qtwin_support.sensors.drift import correlation_matrix
 from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.studies.budget_result import Budget
-from qtwin_support.studies.evaluate import Output, Study, announce, evaluate
+from qtwin_support.studies.evaluate import Study, announce, check_possible, evaluate, sensitivity_cautions
 from qtwin_support.studies.metrics import drift_responses, play
-from qtwin_support.studies.sweep import make_sweep
+from qtwin_support.studies.sweep import Sweep, Variable, make_sweep
 
 
 def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Budget:
@@ -38,23 +38,24 @@ def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> B
     >>> budget("nv-paper", sweep={"tau": "0.1us:2us:5"}).data.bias_share.dims
     ('mechanism', 'tau')
     """
-    grid = make_sweep(load(device), sweep)
+    return Budget(*solve_budget(make_sweep(load(device), sweep)))
+
+
+def solve_budget(grid: Sweep) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:
+    """The parts of a budget: its variables, its coordinates, its sweep and its warnings."""
     whole = grid.batch()
+    check_possible(grid)
+    whole.check_responds()
     mechanisms = whole.mechanisms()
     names = [mechanism.name for mechanism in mechanisms]
     study = Study(
-        partial(_budget_arrays, mechanisms=mechanisms, ndim=len(grid.dims)),
+        partial(_budget_arrays, mechanisms=mechanisms),
         _outputs(whole.quantity(whole.sensed).unit),
         {"mechanism": names, "drift": list(whole.drift), "coalition": coalition_labels(names)},
-        readings=2 ** len(names) + 3 * len(whole.drift),
+        readings=2 ** sum(not mechanism.costly for mechanism in mechanisms) + 3 * len(whole.drift),
     )
     variables, coords = evaluate(study, grid)
-    blind = Caution(
-        np.isinf(variables["sensitivity"].values),
-        "the signal does not respond to the field, as no contrast or no coherence is left: "
-        "the sensitivity and the robustness are infinite",
-    )
-    return Budget(variables, coords, grid, announce([*whole.cautions(), blind], grid))
+    return variables, coords, grid, announce([*whole.cautions(), *sensitivity_cautions(variables)], grid)
 
 
 def _outputs(unit: str) -> dict[str, Output]:
@@ -77,7 +78,7 @@ def _outputs(unit: str) -> dict[str, Output]:
     }
 
 
-def _budget_arrays(device: Device, mechanisms: Sequence[Mechanism], ndim: int) -> dict[str, np.ndarray]:
+def _budget_arrays(device: Device, ndim: int, mechanisms: Sequence[Mechanism]) -> dict[str, np.ndarray]:
     games = play(device, mechanisms, ndim)
     shot_noise = games.sensitivity[-1] / np.sqrt(games.duration[-1])
     rmse = np.hypot(games.bias[-1], shot_noise)
@@ -85,8 +86,9 @@ def _budget_arrays(device: Device, mechanisms: Sequence[Mechanism], ndim: int) -
     responses = drift_responses(device, ndim)
     # A slope that has all but underflowed gives responses whose squares cannot be held.
     usable = (np.abs(responses) < 1e150).all(axis=0) & np.isfinite(games.sensitivity[-1])
+    responses = np.where(usable, responses, 0.0)
     correlation = correlation_matrix(device.drift_correlation, list(device.drift))
-    robustness = linear_robustness(np.where(usable, responses, 0.0), correlation)
+    robustness = linear_robustness(responses, correlation)
     return {
         "sensitivity": games.sensitivity[-1],
         "bias": games.bias[-1],

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 METRICS = ("sensitivity", "bias", "robustness")
 
 
+def largest(shares: np.ndarray) -> np.ndarray:
+    """Which share is largest in size, counting from 1; 0 where none is above zero or the cell is masked."""
+    return np.concatenate([np.zeros((1, *shares.shape[1:])), np.nan_to_num(np.abs(shares))]).argmax(axis=0)
+
+
 class Budget(Result):
     """The result of `budget`. It prints as a table that names the limiter of each metric."""
 
@@ -55,12 +60,16 @@ class Budget(Result):
         shown = ["sensitivity", "bias", "rmse", "robustness"]
         limiters = {metric: self._limiter(metric) for metric in METRICS}
         if self._sweep.dims:
-            return summary_text({name: self._variables[name] for name in shown}, self._sweep, limiters)
+            return summary_text(self._with_errors(shown), self._sweep, limiters)
         if limiters["robustness"] != "none":
             limiters["robustness"] = np.array(f"the drift of {limiters['robustness']}")
-        metrics = {name: self._variables[name] for name in [*METRICS, "shot_noise", "rmse", "nrmse"]}
+        metrics = self._with_errors([*METRICS, "shot_noise", "rmse", "nrmse"])
         tables = [summary_text(metrics, self._sweep, limiters), *map(self._shares_text, METRICS[:2])]
         return "\n\n".join([*tables, self._drifts_text()] if self.device.drift else tables)
+
+    def _with_errors(self, names: list[str]) -> dict[str, Variable]:
+        keys = (key for name in names for key in (name, f"{name}_error"))
+        return {key: self._variables[key] for key in keys if key in self._variables}
 
     def _dataset(self, variables: dict[str, Any]) -> "xr.Dataset":
         import xarray as xr
@@ -73,9 +82,7 @@ class Budget(Result):
     def _limiter(self, metric: str) -> np.ndarray:
         shares = self._variables[f"{metric}_share"]
         names = np.array(["none", *self._coords[shares.dims[0]].values], dtype=object)
-        # The row of zeros comes first, so that it wins when nothing has a share.
-        sizes = np.concatenate([np.zeros((1, *self._sweep.shape)), np.abs(shares.values)])
-        return np.asarray(names[sizes.argmax(axis=0)], dtype=object)
+        return np.asarray(names[largest(shares.values)], dtype=object)
 
     def _players(self, metric: str) -> list[tuple[str, float, float]]:
         """The name, the share and the metric without it, for each mechanism or drift."""
@@ -91,6 +98,9 @@ class Budget(Result):
             [f"  {name}", f"{round(share / factor, 3) + 0:+.3f}", f"{rest / factor:.3f}"]
             for name, share, rest in players
         ]
+        if errors := self._variables.get(f"{metric}_share_error"):
+            for row, error in zip(rows, errors.values, strict=True):
+                row[1] += f" ± {error / factor:.3f}"
         ideal, total = (f"{game.values[k] / factor:.3f}" for k in (0, -1))
         header = [with_unit(metric.capitalize(), unit), "share", "total without it"]
         return table_text(header, [["  ideal device", ideal], *rows, ["  total", total]])

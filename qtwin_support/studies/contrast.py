@@ -1,13 +1,16 @@
 """The optical cycle of an NV device as a study."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from qtwin_support.errors import InputError
+from qtwin_support.sensors.device import Output
 from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.sensors.nv.cautions import optical_cautions
 from qtwin_support.sensors.nv.device import NVDevice
-from qtwin_support.sensors.nv.optics import optical_contrast, polarisation
-from qtwin_support.studies.evaluate import Output, Study, announce, evaluate
+from qtwin_support.sensors.nv.optics import ensemble_size, optical_contrast, polarisation
+from qtwin_support.studies.evaluate import Study, announce, evaluate
 from qtwin_support.studies.result import Result
 from qtwin_support.studies.sweep import make_sweep
 
@@ -32,12 +35,12 @@ def contrast(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) ->
     if not isinstance(whole, NVDevice):
         raise InputError(f"only an NV device has an optical contrast, but this is a {whole.sensor} sensor.")
     # The steady state holds a whole matrix for each cell, where a reading holds a few numbers.
-    readings = 16 * whole.with_values({"contrast": "model"}).relative_cost() / whole.relative_cost()
-    variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings), grid)
-    return Result(variables, coords, grid, announce(whole.optical_cautions(), grid))
+    readings = 16 if whole.excited_state == "secular" else 256 * math.prod(ensemble_size(whole))
+    variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings, reads_device=False), grid)
+    return Result(variables, coords, grid, announce(optical_cautions(whole), grid))
 
 
-def _optical_arrays(device: Any) -> dict[str, Any]:
+def _optical_arrays(device: Any, _: int) -> dict[str, Any]:
     optical = optical_contrast(device)
     return {
         "contrast": optical,

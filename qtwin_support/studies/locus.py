@@ -7,11 +7,10 @@ import numpy as np
 
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.loading import DeviceSource, load
-from qtwin_support.studies import metrics
 from qtwin_support.studies.budget import budget
 from qtwin_support.studies.budget_result import Budget
-from qtwin_support.studies.evaluate import Output, Study, evaluate
-from qtwin_support.studies.sweep import make_sweep
+from qtwin_support.studies.evaluate import sensitivities
+from qtwin_support.studies.sweep import Sweep, Variable, make_sweep
 from qtwin_support.units import Quantity, format_quantity
 
 
@@ -34,8 +33,7 @@ def iso_sensitivity(device: DeviceSource, sensitivity: float | str, *, sweep: Ma
         raise InputError("a locus needs a sweep of two fields, each along its own axis.")
     unit = f"{grid.device.quantity(grid.device.sensed).unit}/sqrt(Hz)"
     target = Quantity(unit, positive=True).parse(sensitivity)
-    study = Study(lambda batch: {"eta": metrics.sensitivity(batch)}, {"eta": Output(unit, "")}, {})
-    eta = evaluate(study, grid)[0]["eta"].values
+    eta = sensitivities(grid)
 
     corners = np.array(np.broadcast_arrays(*map(grid.aligned, grid.fields.values())))
     starts, ends = _crossed_edges(eta > target, corners)
@@ -47,9 +45,8 @@ def iso_sensitivity(device: DeviceSource, sensitivity: float | str, *, sweep: Ma
 
     def excess(along: np.ndarray, edge: np.ndarray) -> np.ndarray:
         points = (1 - along) * starts[:, edge.astype(int)] + along * ends[:, edge.astype(int)]
-        return 1 - target / metrics.sensitivity(
-            grid.device.with_values(dict(zip(grid.dims, points, strict=True)))
-        )
+        paired = {name: Variable(("edge",), x, {}) for name, x in zip(grid.dims, points, strict=True)}
+        return 1 - target / sensitivities(Sweep(grid.device, paired))
 
     along = find_root(excess, (0.0, 1.0), args=(np.arange(starts.shape[1], dtype=float),)).x
     points = np.unique((1 - along) * starts + along * ends, axis=1)

@@ -1,6 +1,6 @@
 """Sensitivity, bias and their response to drift, for any sensor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ class Games(NamedTuple):
 
 def sensitivity_of(reading: Reading) -> Batched:
     """The field that gives a signal-to-noise ratio of 1 in one second; infinite without a slope."""
-    return np.sqrt(reading.duration * reading.variance) / np.abs(reading.slope)
+    eta = np.sqrt(reading.duration * reading.variance) / np.abs(reading.slope)
+    return np.where(reading.slope == 0, np.inf, eta)
 
 
 def sensitivity(device: Device) -> Batched:
@@ -32,21 +33,25 @@ def sensitivity(device: Device) -> Batched:
 
 def play(device: Device, mechanisms: Sequence[Mechanism], ndim: int) -> Games:
     """Solve every coalition. Each mechanism is an axis of length 2 in front of the `ndim` batch axes."""
-    switched = device
-    for k, mechanism in enumerate(mechanisms):
-        on = np.array([False, True]).reshape(2, *[1] * (len(mechanisms) - 1 - k + ndim))
-        values = {path: np.where(on, switched.get(path), off) for path, off in mechanism.off.items()}
-        switched = switched.with_values(values)
+    axes = len(mechanisms) + ndim
 
-    def all_off(x: Batched) -> np.ndarray:
-        return np.array(x, ndmin=len(mechanisms) + ndim, copy=None)[(0,) * len(mechanisms)]
+    def coalitions(device: Device, read: Callable[[Device], Reading], k: int = 0) -> Reading:
+        if k == len(mechanisms):
+            return Reading(*(np.array(x, ndmin=axes, copy=None) for x in read(device)))
+        off = mechanisms[k].off
+        if mechanisms[k].costly:
+            halves = (coalitions(half, read, k + 1) for half in (device.with_values(off), device))
+            return Reading(*(np.concatenate(np.broadcast_arrays(*x), k) for x in zip(*halves, strict=True)))
+        on = np.array([False, True]).reshape(2, *[1] * (axes - 1 - k))
+        values = {path: np.where(on, device.get(path), x) for path, x in off.items()}
+        return coalitions(device.with_values(values), read, k + 1)
 
     with np.errstate(all="ignore"):
-        reading = switched.read()
+        reading = coalitions(device.as_baseline(), lambda switched: switched.read())
         if device.calibration == "ideal":
-            reference = Reading(*map(all_off, reading))
+            reference = Reading(*(x[(0,) * len(mechanisms)] for x in reading))
         else:
-            reference = switched.at_calibration().read()
+            reference = coalitions(device.as_baseline(), lambda switched: switched.at_calibration().read())
         bias = (reading.signal - reference.signal) / reference.slope
         # A calibration without a slope cannot be inverted.
         bias = np.where(reference.slope == 0, np.inf, bias)
@@ -76,8 +81,18 @@ def drift_responses(device: Device, ndim: int) -> np.ndarray:
     sizes = drift_sizes(device)
     if not sizes:
         return np.zeros((0, *[1] * ndim))
-    drifting = device.with_values({name: variable(device.get(name), name, outer=True) for name in sizes})
-    eta = sensitivity(drifting)
+    device, steps = device.as_baseline(), device.drift_steps()
+    exact = {name: variable(device.get(name), name, outer=True) for name in sizes if name not in steps}
+    eta = sensitivity(device.with_values(exact))
+
+    def slope(name: str) -> np.ndarray:
+        if name in exact:
+            return tangent(eta, name, outer=True)
+        nominal = device.get(name)
+        step = steps[name] * np.where(np.isfinite(nominal) & (nominal != 0), np.abs(nominal), 1.0)
+        low, high = (sensitivity(device.with_values({name: nominal + x})) for x in (-step, step))
+        return (high - low) / (2 * step)
+
     with np.errstate(all="ignore"):
-        responses = [tangent(eta, name, outer=True) / value(eta) * size for name, size in sizes.items()]
+        responses = [slope(name) / value(eta) * size for name, size in sizes.items()]
     return np.array(np.broadcast_arrays(*responses, np.empty([1] * ndim))[:-1])

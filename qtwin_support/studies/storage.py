@@ -5,14 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from qtwin_support.batch.memory import check_fits
 from qtwin_support.errors import InputError
+from qtwin_support.memory import check_fits
 from qtwin_support.sensors.loading import Layer, build
 from qtwin_support.studies.budget_result import Budget
+from qtwin_support.studies.maps import BudgetMap
 from qtwin_support.studies.result import FORMAT, Result
 from qtwin_support.studies.sweep import Sweep, Variable
 
-_KINDS: dict[str, type[Result]] = {kind._kind: kind for kind in (Result, Budget)}
+_KINDS: dict[str, type[Result]] = {kind._kind: kind for kind in (Result, Budget, BudgetMap)}
 
 
 def load_result(path: str | PathLike[str]) -> Result:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.batch.chunks import Chunk
-from qtwin_support.batch.memory import check_fits
-from qtwin_support.errors import InputError, quoted
+from qtwin_support.errors import InputError, naming, quoted
+from qtwin_support.memory import check_fits
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.device_file import field_name
 from qtwin_support.sensors.loading import load
@@ -39,6 +39,8 @@ class Sweep:
     fields: dict[str, Variable] = field(default_factory=dict)
     labels: dict[str, Variable] = field(default_factory=dict)
     """Coordinates that came with the values, such as pixel positions."""
+    valid: np.ndarray | None = None
+    """Which cells count, if not all do. The others hold stand-in values, and their results are NaN."""
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -61,11 +63,13 @@ class Sweep:
         shape = [n if dim in variable.dims else 1 for dim, n in self.sizes.items()]
         return variable.values.transpose(order).reshape(shape)
 
-    def batch(self, chunk: Chunk | None = None) -> Device:
+    def batch(self, chunk: Chunk | None = None, spare_axis: bool = False) -> Device:
         """The device with an array in each swept field, for the whole sweep or a chunk of it."""
         arrays = {path: self.aligned(variable) for path, variable in self.fields.items()}
         if chunk is not None:
             arrays = {path: _cut(array, chunk) for path, array in arrays.items()}
+        if spare_axis:
+            arrays = {path: array[..., None] for path, array in arrays.items()}
         return self.device.with_values(arrays)
 
     def place(self, index: tuple[int, ...]) -> str:
@@ -99,13 +103,11 @@ def make_sweep(device: Device, requested: Mapping[str, Any] | None) -> Sweep:
     labels: dict[str, Variable] = {}
     for written, values in (requested or {}).items():
         path = field_name(str(written))
-        try:
+        with naming(f"sweep of {path}"):
             if path in fields:
                 raise InputError("is swept twice. Keep one.")
             device, fields[path] = _read_axis(device, path, values)
             _add_labels(labels, values)
-        except InputError as error:
-            raise InputError(f"sweep of {path}: {error}") from None
     sweep = Sweep(device, fields, {name: label for name, label in labels.items() if name not in fields})
     _check_axes(sweep)
     return sweep
@@ -125,12 +127,12 @@ def _read_axis(device: Device, path: str, values: Any) -> tuple[Device, Variable
     if isinstance(values, str):
         numbers = _range(values, quantity)
     elif texts:
-        numbers = _array([quantity.parse(text) for text in texts])
+        numbers = real_array([quantity.parse(text) for text in texts])
     elif hasattr(values, "magnitude"):
-        numbers = quantity.convert(_array(values.magnitude), f"{values.units:~}")
+        numbers = quantity.convert(real_array(values.magnitude), f"{values.units:~}")
     else:
         unit = getattr(values, "attrs", {}).get("units", "1")
-        numbers = _array(values) if unit == "1" else quantity.convert(_array(values), unit)
+        numbers = real_array(values) if unit == "1" else quantity.convert(real_array(values), unit)
     dims = tuple(map(str, getattr(values, "dims", (path,))))
     if numbers.size == 0 or numbers.ndim != len(dims):
         raise InputError("needs a list of one or more values, or a DataArray that names its axes.")
@@ -138,7 +140,7 @@ def _read_axis(device: Device, path: str, values: Any) -> tuple[Device, Variable
     return device, Variable(dims, numbers, {"units": quantity.unit or "1"})
 
 
-def _array(values: Any) -> np.ndarray:
+def real_array(values: Any) -> np.ndarray:
     try:
         if not np.iscomplexobj(values):
             return np.array(values, dtype=float)
@@ -158,7 +160,7 @@ def _range(text: str, quantity: Quantity) -> np.ndarray:
         or spacing not in ("lin", "log")
     ):
         raise InputError(f"{quoted(text)} is not a range. Write START:STOP:N or START:STOP:N:log.")
-    start, stop = _array([quantity.parse(piece) for piece in pieces[:2]])
+    start, stop = real_array([quantity.parse(piece) for piece in pieces[:2]])
     count = int(pieces[2])
     # No study keeps less than this for each point.
     check_fits(count * 64, f"a range of {count:,} points")

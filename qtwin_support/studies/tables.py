@@ -72,20 +72,32 @@ def _title(variable: Variable) -> str:
 
 def _single(metrics: Mapping[str, Variable], remarks: Mapping[str, np.ndarray]) -> str:
     limits = {name: f"limited by {limiter}" for name, limiter in remarks.items() if limiter != "none"}
-    rows = [
-        [_title(v), number_text(float(v.values), v.unit), limits.get(name, "")] for name, v in metrics.items()
-    ]
+    rows = []
+    for name, variable in without_errors(metrics).items():
+        text = number_text(float(variable.values), variable.unit)
+        if (error := metrics.get(f"{name}_error")) and error.values:
+            factor, unit = prefixed_unit(float(variable.values), variable.unit)
+            text = f"{text.removesuffix(unit).strip()} ± {float(error.values) / factor:.2g} {unit}"
+        rows.append([_title(variable), text, limits.get(name, "")])
     return table_text(["", "", ""], rows, "lll")
+
+
+def without_errors(metrics: Mapping[str, Variable]) -> dict[str, Variable]:
+    return {name: v for name, v in metrics.items() if not (name.endswith("_error") and name[:-6] in metrics)}
 
 
 def _rows(metrics: Mapping[str, Variable], sweep: Sweep, remarks: Mapping[str, np.ndarray]) -> str:
     header, columns, justify = [], [], ""
-    for name, variable in {**sweep.fields, **metrics}.items():
+    for name, variable in {**sweep.fields, **without_errors(metrics)}.items():
         values = np.broadcast_to(variable.values, sweep.shape)
         factor, unit = prefixed_unit(typical_size(values), variable.unit)
         header.append(with_unit(name, unit))
         columns.append([number_text(x / factor, "" if unit else "1") for x in values])
         justify += "r"
+        if (error := metrics.get(f"{name}_error")) and error.values.any():
+            header.append("")
+            columns.append([f"± {x / factor:.2g}" for x in error.values])
+            justify += "l"
         if name in remarks:
             header.append("limiter")
             columns.append(list(remarks[name]))
@@ -95,8 +107,10 @@ def _rows(metrics: Mapping[str, Variable], sweep: Sweep, remarks: Mapping[str, n
 
 def _ranges(metrics: Mapping[str, Variable], remarks: Mapping[str, np.ndarray]) -> str:
     rows = []
-    for name, variable in metrics.items():
+    for name, variable in without_errors(metrics).items():
         row = [_title(variable), *(number_text(x, variable.unit) for x in _quantiles(variable.values))]
+        if (error := metrics.get(f"{name}_error")) and error.values.any():
+            row[2] += f" ± {format_quantity(_quantiles(error.values)[1], error.unit, 2)}"
         if name in remarks:
             limiters, counts = np.unique(remarks[name], return_counts=True)
             ranked = sorted(zip(-counts / counts.sum(), limiters, strict=True))

@@ -13,7 +13,7 @@ from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.studies import metrics
 from qtwin_support.studies.budget import budget
 from qtwin_support.studies.budget_result import METRICS
-from qtwin_support.studies.evaluate import Output, Study, evaluate
+from qtwin_support.studies.evaluate import sensitivities
 from qtwin_support.studies.sweep import Sweep, Variable, make_sweep
 from qtwin_support.units import Quantity
 
@@ -40,12 +40,13 @@ def resampled_intervals(device: DeviceSource, *, draws: int = 500, shots: int = 
     _check_draws(draws)
     if not shots >= 1:
         raise InputError(f"shots must be at least 1, but is {shots}.")
+    device.check_responds()
     mechanisms = device.mechanisms()
     games = metrics.play(device, mechanisms, ndim=1)
     _check_finite(games.spread)
     noise = np.random.default_rng(device.seed).standard_normal((len(games.bias), draws))
     shares = xr.DataArray(
-        shapley_values(games.bias + games.spread / np.sqrt(shots) * noise),
+        shapley_values(games.bias[:, :1] + games.spread[:, :1] / np.sqrt(shots) * noise),
         {"mechanism": [mechanism.name for mechanism in mechanisms]},
         ("mechanism", "draw"),
         attrs={"units": device.quantity(device.sensed).unit},
@@ -102,11 +103,10 @@ def sampled_robustness(device: DeviceSource, *, draws: int = 20_000) -> "xr.Data
 
     device = load(device)
     _check_draws(draws)
-    nominal = metrics.sensitivity(device)
+    nominal = sensitivities(Sweep(device))
     _check_finite(nominal)
     pairs = (draws + 1) // 2
-    study = Study(lambda batch: {"eta": metrics.sensitivity(batch)}, {"eta": Output("", "")}, {})
-    eta = evaluate(study, Sweep(device, _drifted(device, pairs)))[0]["eta"].values
+    eta = sensitivities(Sweep(device, _drifted(device, pairs)))
     ratio = np.broadcast_to(eta / nominal, (2, pairs))
     _check_finite(ratio)
     squares = (ratio**2).mean(axis=0)

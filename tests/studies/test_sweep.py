@@ -56,7 +56,9 @@ NUMERIC = {
 @pytest.mark.parametrize("name", [*NUMERIC, "contrast", "leakage_power"])
 def test_any_numeric_field_can_be_swept(name):
     nominal = NUMERIC.get(name, 0.3)
-    other = 1.005 * nominal if nominal and np.isfinite(nominal) else 1e-7 if name == "field" else 0.1
+    other = (
+        1.005 * nominal if nominal and np.isfinite(nominal) else {"field": 1e-7, "rabi": 1e7}.get(name, 0.1)
+    )
     assert_same(swept("nv-lab", **{name: [nominal, other]}).isel({name: 1}), alone("nv-lab", **{name: other}))
 
 
@@ -105,7 +107,8 @@ def test_one_dead_device_is_named_and_spoils_no_other():
         ({"tau": 1e-6}, "one or more"),
         ({"tau": np.ones((2, 2))}, "DataArray"),
         ({"tau": [1e-6, np.nan]}, "must be a number"),
-        ({"tau": [1e-6, -1e-6]}, "greater than zero"),
+        ({"tau": [1e-6, -1e-6]}, "at least 0"),
+        ({"tau": [1e-6, 0]}, "greater than zero"),
         ({"tau": [1j]}, "real numbers"),
         ({"tau": "1:2:3"}, "no unit"),
         ({"tau": "1us:2us"}, "START:STOP:N"),

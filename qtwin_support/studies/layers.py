@@ -1,0 +1,161 @@
+"""Per-pixel layers of a device, from arrays or files, as a sweep that skips its invalid pixels."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.errors import InputError, InputWarning, naming
+from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.device_file import field_name
+from qtwin_support.studies.sweep import Sweep, Variable, make_sweep, real_array
+from qtwin_support.units import Quantity, format_quantity
+
+PIXEL_DIMS = ("y", "x")
+# A layer is taken for a bounded fit if this part of its pixels sits at an extreme, among this many values.
+_PILE, _DISTINCT = 0.01, 50
+# Symmetry alone can give this many pixels one value.
+_SYMMETRIC = 8
+
+
+def pixel_sweep(
+    device: Device, layers: Mapping[str, Any], mask: Any, shape: tuple[int, int] | None, mask_bounds: bool
+) -> tuple[Sweep, dict[str, np.ndarray], list[str]]:
+    """The sweep, the layers in SI as they were given, and what there is to say about the pixels left out."""
+    import xarray as xr
+
+    if not layers:
+        raise InputError("a map needs at least one layer, such as t2_star=FILE:us.")
+    arrays: dict[str, Any] = {}
+    for written, source in layers.items():
+        path = field_name(written)
+        with naming(f"layer {path}"):
+            arrays[path] = _layer(source, device.quantity(path), shape)
+    with naming("mask"):
+        keep = None if mask is None else _layer(mask, Quantity(), shape)
+    shapes = {name: x.shape for name, x in {**arrays, "mask": keep}.items() if x is not None}
+    if len(set(shapes.values())) > 1:
+        listed = ", ".join(f"{name} is {rows}x{columns}" for name, (rows, columns) in shapes.items())
+        raise InputError(f"the layers differ in size: {listed}. Bring them to one grid.")
+
+    reasons = {} if keep is None else {"by the mask": ~(np.abs(keep.values) > 0)}
+    notes = []
+    for path, layer in arrays.items():
+        reasons[f"where {path} is missing or out of range"] = ~(
+            device.quantity(path).allows(layer.values) & np.isfinite(layer.values)
+        )
+        if (piled := _on_bounds(layer.values)).any():
+            if mask_bounds:
+                reasons[f"where {path} sits on a bound of its fit"] = piled
+            else:
+                notes.append(_bounds_note(path, layer, piled))
+    valid = _left(reasons)
+
+    def filled(valid: np.ndarray) -> Sweep:
+        stand_in = np.unravel_index(valid.argmax(), valid.shape)
+        values = {
+            path: xr.where(valid, x, x.values[stand_in], keep_attrs=False) for path, x in arrays.items()
+        }
+        return make_sweep(device, values)
+
+    for fault in filled(valid).batch().faults():
+        reasons[f"where the device is impossible ({fault.message})"] = (
+            np.broadcast_to(fault.applies, valid.shape) & valid
+        )
+    valid = _left(reasons)
+    if not valid.all():
+        notes.append(f"{(~valid).sum():,} of {valid.size:,} pixels are left out: {_counted(reasons)}.")
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)
+    labels = {
+        str(dim): Variable((str(dim),), x[dim].values, x[dim].attrs)
+        for x in arrays.values()
+        for dim in x.indexes
+    }
+    return (
+        replace(filled(valid), valid=valid, labels=labels),
+        {path: x.values for path, x in arrays.items()},
+        notes,
+    )
+
+
+def _left(reasons: Mapping[str, np.ndarray]) -> np.ndarray:
+    valid = ~np.any(list(reasons.values()), axis=0)
+    if not valid.any():
+        raise InputError(f"no pixel is left: {_counted(reasons)}. Check the units and the mask.")
+    return np.asarray(valid)
+
+
+def _counted(reasons: Mapping[str, np.ndarray]) -> str:
+    return "; ".join(f"{where.sum():,} {reason}" for reason, where in reasons.items() if where.any())
+
+
+def _layer(source: Any, quantity: Quantity, shape: tuple[int, int] | None) -> Any:
+    """A DataArray over (y, x), in SI."""
+    import xarray as xr
+
+    coords: dict[str, Any] = {}
+    if isinstance(source, str | PathLike):
+        values, unit, coords = _read_layer(str(source), quantity, shape)
+    elif isinstance(source, xr.DataArray):
+        source = source.transpose(*PIXEL_DIMS) if set(source.dims) == set(PIXEL_DIMS) else source
+        values, unit = source.values, source.attrs.get("units", "1")
+        coords = {
+            new: (new, source[old].values, source[old].attrs)
+            for old, new in zip(source.dims, PIXEL_DIMS, strict=False)
+            if old in source.coords
+        }
+    elif hasattr(source, "magnitude"):
+        values, unit = source.magnitude, f"{source.units:~}"
+    else:
+        values, unit = np.ma.filled(source.astype(float), np.nan) if np.ma.isMA(source) else source, "1"
+    values = real_array(values)
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"needs rows and columns, but has the shape {values.shape}.")
+    with np.errstate(over="ignore"):
+        values = values if unit == "1" else quantity.convert(values, unit)
+    return xr.DataArray(values, coords, PIXEL_DIMS, attrs={"units": quantity.unit or "1"})
+
+
+def _read_layer(
+    text: str, quantity: Quantity, shape: tuple[int, int] | None
+) -> tuple[Any, str, dict[str, Any]]:
+    """FILE, FILE:UNIT or FILE:VARIABLE:UNIT. A colon that is part of the file's name is left to it."""
+    from qtwin_support.lab.maps import read_map
+
+    splits = [text.rsplit(":", count) for count in range(3)]
+    name, *options = next((split for split in splits if Path(split[0]).is_file()), splits[1])
+    found = read_map(Path(name), shape=shape, variable=options[0] if len(options) == 2 else None)
+    unit = (options[-1] if options else "") or found.unit or "1"
+    if unit == "1" and quantity.unit:
+        raise InputError(
+            f"{name} does not give its unit. Add it after the name, as in {name}:{quantity.unit}."
+        )
+    pairs = zip(PIXEL_DIMS, found.coords.values(), strict=True) if len(found.coords) == 2 else ()
+    return found.values, unit, {dim: (dim, at, {"units": unit} if unit else {}) for dim, (at, unit) in pairs}
+
+
+def _on_bounds(values: np.ndarray) -> np.ndarray:
+    """The pixels that are piled up at the least or the greatest value, as those of a bounded fit are."""
+    finite = values[np.isfinite(values)]
+    piled = np.zeros(values.shape, dtype=bool)
+    if len(np.unique(finite)) >= _DISTINCT:
+        for bound in (finite.min(), finite.max()):
+            at_bound = np.isclose(values, bound, rtol=1e-6, atol=0)
+            # A smooth layer that varies along one axis has whole rows at its extremes.
+            in_lines = at_bound.all(axis=0) | at_bound.all(axis=1, keepdims=True)
+            if (at_bound & ~in_lines).sum() > max(_PILE * finite.size, _SYMMETRIC):
+                piled |= at_bound
+    return piled
+
+
+def _bounds_note(path: str, layer: Any, piled: np.ndarray) -> str:
+    ends = dict.fromkeys(format_quantity(x(layer.values[piled]), layer.units, 3) for x in (np.min, np.max))
+    return (
+        f"{100 * piled.mean():.1f} % of the pixels of {path} sit at {' or '.join(ends)}, "
+        "like the bounds of a fit. Leave them out with --mask-bounds (mask_bounds=True)."
+    )

@@ -1,0 +1,121 @@
+"""The budget of every pixel of a device that varies across its field of view."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.studies.budget import solve_budget
+from qtwin_support.studies.budget_result import Budget, largest
+from qtwin_support.studies.layers import PIXEL_DIMS, pixel_sweep
+from qtwin_support.studies.sweep import Variable
+from qtwin_support.studies.tables import summary_text
+
+# The paper's channels of the accuracy, and the mechanism behind each. The third is the shot noise.
+CHANNELS = {"strain_bias": "stress", "control_bias": "pulses"}
+LIMITED = ("sensitivity", "rmse", "robustness")
+
+
+class BudgetMap(Budget):
+    """The result of `budget_map`: a budget over `y` and `x`, which is NaN at invalid pixels."""
+
+    _kind: ClassVar[str] = "map"
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary: the pixel counts, the range of each metric, and how many pixels each limiter has."""
+        valid = self._variables["valid"].values == 1
+        ranges = {
+            name: dict(zip(("least", "median", "greatest"), self._nested(_quantiles(v, valid)), strict=True))
+            for name, v in self._shown().items()
+        }
+        limiters = {name: np.unique(self._flagged(name)[valid], return_counts=True) for name in LIMITED}
+        return {
+            "shape": list(valid.shape),
+            "pixels": valid.size,
+            "valid": int(valid.sum()),
+            "masked": int((~valid).sum()),
+            **ranges,
+            "limiter": {
+                name: dict(zip(names, counts.tolist(), strict=True))
+                for name, (names, counts) in limiters.items()
+            },
+            "units": {name: variable.unit for name, variable in self._shown().items()},
+            "warnings": self.warnings,
+            "backend": self.backend,
+        }
+
+    def __repr__(self) -> str:
+        valid = self._variables["valid"].values == 1
+        table = summary_text(
+            self._shown(), self._sweep, {name: self._flagged(name)[valid] for name in LIMITED}
+        )
+        return f"{table}\n\n{valid.sum():,} valid pixels, {(~valid).sum():,} masked"
+
+    def _shown(self) -> dict[str, Variable]:
+        return self._with_errors(["sensitivity", "bias", "rmse", *CHANNELS, "shot_noise", "robustness"])
+
+    def _flagged(self, metric: str) -> np.ndarray:
+        flags = self._variables[f"{metric}_limiter"]
+        return np.array(flags.attrs["flag_meanings"].split(), dtype=object)[flags.values]
+
+
+def budget_map(
+    device: DeviceSource,
+    layers: Mapping[str, Any],
+    *,
+    mask: Any = None,
+    shape: tuple[int, int] | None = None,
+    mask_bounds: bool = False,
+) -> BudgetMap:
+    """The budget of each pixel. Invalid pixels are masked and counted, and do not affect the others.
+
+    Besides the variables of a budget, the result has `strain_bias` and `control_bias` (the shares of
+    stress and of pulse errors), `valid`, and `sensitivity_limiter`, `rmse_limiter` and
+    `robustness_limiter`, which are numbers into their `flag_meanings`.
+
+    Args:
+        device: gives every field that has no layer.
+        layers: for any numeric fields, a 2-D array in SI, a `DataArray` with `units`, or the text
+            "FILE:UNIT" or "FILE:VARIABLE:UNIT" of a text, npy, MATLAB or netCDF file.
+        mask: an array or a file that is non-zero at the pixels to keep.
+        shape: (rows, columns), for a file that holds one long column.
+        mask_bounds: whether to leave out pixels that are piled up on the bounds of a fit.
+
+    >>> result = budget_map("nv-paper", {"stress": [[0.0, 1e6]]})
+    >>> result.data.rmse_limiter.flag_meanings.split()[result.data.rmse_limiter.values[0, 1]]
+    'stress'
+    """
+    grid, given, notes = pixel_sweep(load(device), layers, mask, shape, mask_bounds)
+    variables, coords, _, warnings = solve_budget(grid)
+    coords |= {path: coords[path]._replace(values=values) for path, values in given.items()}
+    mechanisms, drifts = (list(map(str, coords[dim].values)) for dim in ("mechanism", "drift"))
+    bias, shares = variables["bias"], variables["bias_share"].values
+    valid = ~np.isnan(bias.values)
+
+    for name, mechanism in CHANNELS.items():
+        values = (
+            shares[mechanisms.index(mechanism)] if mechanism in mechanisms else np.where(valid, 0.0, np.nan)
+        )
+        variables[name] = Variable(PIXEL_DIMS, values, bias.attrs | {"long_name": name.replace("_", " ")})
+    # A large share that another cancels does not limit the RMSE; the shot noise then does.
+    shot_limited = variables["shot_noise"].values > np.abs(bias.values)
+    causes = {
+        "sensitivity": (mechanisms, largest(variables["sensitivity_share"].values)),
+        "rmse": ([*mechanisms, "shot_noise"], np.where(shot_limited, len(mechanisms) + 1, largest(shares))),
+        "robustness": (drifts, largest(variables["robustness_share"].values)),
+    }
+    for metric, (names, flags) in causes.items():
+        attrs = {
+            "flag_values": np.arange(len(names) + 1, dtype=np.int8),
+            "flag_meanings": " ".join(["none", *names]),
+        }
+        variables[f"{metric}_limiter"] = Variable(PIXEL_DIMS, flags.astype(np.int8), {"units": "1", **attrs})
+    variables["valid"] = Variable(
+        PIXEL_DIMS, valid.astype(np.int8), {"units": "1", "long_name": "valid pixel"}
+    )
+    return BudgetMap(variables, coords, grid, [*notes, *warnings])
+
+
+def _quantiles(variable: Variable, valid: np.ndarray) -> Variable:
+    return Variable((), np.quantile(variable.values[valid], [0, 0.5, 1], method="lower"), {})

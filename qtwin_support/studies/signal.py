@@ -1,0 +1,51 @@
+"""The signal of a device, without the cost of a budget."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qtwin_support.sensors.device import Device, Output
+from qtwin_support.sensors.loading import DeviceSource, load
+from qtwin_support.studies.evaluate import (
+    Study,
+    announce,
+    check_possible,
+    error_output,
+    evaluate,
+    sensitivity_cautions,
+)
+from qtwin_support.studies.metrics import sensitivity_of
+from qtwin_support.studies.result import Result
+from qtwin_support.studies.sweep import make_sweep
+
+
+def signal(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Result:
+    """The signal and the sensitivity of a device, averaged over its noise. `sweep` is as for `budget`.
+
+    An NV device gives `coherence`, `population` (of m_s = 0, at the end) and `sensitivity`, each with
+    its standard error in `*_error`. The coherence is the length of the averaged transverse spin just
+    before the last pulse; if the sequence does not close with a pulse, that of the whole spin at its end.
+
+    >>> data = signal("nv-paper", sweep={"tau": ["0.5 us", "1 us"]}).data
+    >>> data.coherence.values.round(3)
+    array([0.69 , 0.476])
+    """
+    grid = make_sweep(load(device), sweep)
+    check_possible(grid)
+    whole = grid.batch()
+    unit = f"{whole.quantity(whole.sensed).unit or '1'}/sqrt(Hz)"
+    outputs = {**whole.signal_outputs, "sensitivity": Output(unit, "sensitivity")}
+    variables, coords = evaluate(Study(_signal_arrays, outputs, {}, readings=4), grid)
+    warnings = announce([*whole.cautions(), *sensitivity_cautions(variables)], grid)
+    for name, output in outputs.items():
+        exact = variables[name]._replace(values=np.zeros(grid.shape))
+        attrs = exact.attrs | {"long_name": error_output(output).long_name}
+        variables.setdefault(f"{name}_error", exact._replace(attrs=attrs))
+    return Result(variables, coords, grid, warnings)
+
+
+def _signal_arrays(device: Device, _: int) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        reading, observed = device.signal()
+        return {**observed, "sensitivity": sensitivity_of(reading)}
