@@ -46,20 +46,22 @@ class BlockSolver:
             # One step of the loop applies a cell's matrix to all of its realisations at once.
             outputs = self._step(block, replace(segment, modulations=(), steps=1), sources)
         else:
-            outputs = _combine(self._constant(block, segment, 1), sources)
+            outputs = _combine(self._constant(block, replace(segment, steps=1)), sources)
         return {k: outputs[i] for i, k in enumerate(block.coordinates[block.outputs])}
 
-    def _constant(self, block: Block, segment: Segment, steps: Any) -> Batched:
-        """The propagator of the constant terms over one of `steps` equal steps."""
-        key = (block, id(segment.duration), id(segment.coefficients), id(segment.areas), id(steps))
+    def _constant(self, block: Block, segment: Segment) -> Batched:
+        """The propagator of the constant terms over one of the segment's steps."""
+        key = (block, *segment.identity())
         if key not in self._propagators:
-            self._propagators[key] = propagator(block, [segment.weight(name) / steps for name in block.terms])
+            self._propagators[key] = propagator(
+                block, [segment.weight(name) / segment.steps for name in block.terms]
+            )
         return self._propagators[key]
 
     def _step(self, block: Block, segment: Segment, sources: list[Batched]) -> Batched:
         from qtwin_support.engine.stepping_kernel import run_steps
 
-        matrix = self._constant(block.whole, segment, segment.steps)
+        matrix = self._constant(block.whole, segment)
         modulations = acting_modulations(block, segment)
         keys = closed_keys([matrix, *sources, *(area for m in modulations for area in m.areas.values())])
         shape = batch_shape([matrix[0, 0], *sources], [segment], self.realisations)

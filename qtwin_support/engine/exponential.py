@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, closed_keys, from_parts, linear, packed, parts_of, product_rule
+from qtwin_support.engine.entry_tables import entry_tables
+from qtwin_support.engine.jet import Batched, closed_keys, from_parts, linear, packed, product_rule
 from qtwin_support.engine.reduction import Block
 
 # At this norm the 16 terms below leave less than 1e-16 in the second derivative too.
@@ -39,8 +40,7 @@ def propagator(block: Block, weights: Sequence[Batched]) -> Batched:
     if flat.shape[-1] * len(rule) >= COMPILE_FROM and len(block.coordinates) <= COMPILE_UP_TO_SIZE:
         from qtwin_support.engine.exponential_kernel import compiled_expm1
 
-        present = np.array([[key in parts_of(weight) for weight in weights] for key in keys])
-        result = compiled_expm1(block, flat, present, rule, TAYLOR, SCALED_NORM)
+        result = compiled_expm1(entry_tables(block, weights, keys), flat, TAYLOR, SCALED_NORM)
     else:
         result = _array_expm1(block, flat, rule)
     result[0] += (block.outputs[:, None] == block.inputs)[..., None]

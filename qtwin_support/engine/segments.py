@@ -52,6 +52,10 @@ class Segment:
         timed = self.coefficients[name] * self.duration
         return timed + self.areas[name] if name in self.areas else timed
 
+    def identity(self) -> tuple[int, ...]:
+        """Equal for segments that share their constant part and their steps, while these are held."""
+        return id(self.duration), id(self.coefficients), id(self.areas), id(self.steps)
+
     def weights(self) -> dict[str, Batched]:
         return {name: self.weight(name) for name in self.terms}
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qtwin_support.engine.backend import active_backend
 from qtwin_support.engine.basis import expectation_row, from_coordinates, to_coordinates
 from qtwin_support.engine.blocks import BlockSolver, State
 from qtwin_support.engine.jet import Batched, linear, stack
@@ -89,6 +90,8 @@ def read_out(reduction: Reduction, state: State) -> list[Batched]:
 
 
 def _propagate(model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray) -> list[Batched]:
+    if backend := active_backend():
+        return backend.propagate(model, initial, segments, rows)
     reduction, state = prepare(model, initial, segments, rows)
     solver = BlockSolver(segments)
     for segment, blocks in zip(segments, reduction.blocks, strict=True):

@@ -64,6 +64,12 @@ def needs_steps(block: Block, segment: Segment) -> bool:
     )
 
 
+def batched_inputs(segments: Sequence[Segment]) -> list[Batched]:
+    """Every duration, coefficient and area of the segments."""
+    groups = (g for s in segments for g in (s.coefficients, s.areas, *(m.areas for m in s.modulations)))
+    return [*(segment.duration for segment in segments), *(x for group in groups for x in group.values())]
+
+
 def batch_shape(arrays: Iterable[Batched], segments: Sequence[Segment], realisations: int) -> tuple[int, ...]:
     """The shape of `arrays` together with the timing and the modulations of `segments`."""
     everything = list(arrays)
@@ -72,7 +78,7 @@ def batch_shape(arrays: Iterable[Batched], segments: Sequence[Segment], realisat
         for m in segment.modulations:
             everything += [*m.areas.values(), m.cycles, m.phase, m.start]
             everything += [m.noise.first_row, m.noise.step] if m.noise else []
-    return np.broadcast_shapes(*map(np.shape, everything), (realisations,) if realisations else ())
+    return np.broadcast_shapes(*set(map(np.shape, everything)), (realisations,) if realisations else ())
 
 
 def plan_steps(

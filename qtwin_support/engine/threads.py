@@ -3,6 +3,10 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any
+
+_ALONE = ContextVar("single_threaded", default=False)
 
 
 def thread_count() -> int:
@@ -12,12 +16,21 @@ def thread_count() -> int:
     return min(cores, int(asked)) if asked.isdecimal() and int(asked) > 0 else cores
 
 
+def single_threaded(task: Callable[[], Any]) -> Any:
+    """Run a task that has a core to itself, and should leave the others to its neighbours."""
+    token = _ALONE.set(True)
+    try:
+        return task()
+    finally:
+        _ALONE.reset(token)
+
+
 def run_in_threads(work: Callable[[int, int], None], count: int) -> None:
     """Call work(start, stop) on ranges that cover range(count). `work` should release the GIL.
 
     Plain threads, unlike numba's own pool, are safe after a fork and inside other threads.
     """
-    threads = min(thread_count(), count)
+    threads = 1 if _ALONE.get() else min(thread_count(), count)
     if threads <= 1:
         work(0, count)
         return

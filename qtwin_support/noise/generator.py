@@ -6,13 +6,17 @@ NumPy's own Philox offers no way to draw many addresses at once.
 """
 
 import math
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba import njit
 
+from qtwin_support.engine.gpu.launch import launch
 from qtwin_support.engine.threads import run_in_threads
 
 Word = np.uint64
+_CUDA_SOURCE = Path(__file__).with_suffix(".cu")
 _SLAB_SIZE = 2**15
 _LOW = np.uint64(0xFFFFFFFF)
 # Taylor coefficients, highest first, that reach rounding within a quarter turn either side of zero.
@@ -21,10 +25,13 @@ _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(_TERMS))])
 
 
-def normals(seed: int, stream: tuple[int, int], rows: int, realisations: range) -> np.ndarray:
-    """(rows, realisations) standard normal deviates. `stream` is two 32-bit numbers."""
-    out = np.empty((rows + rows % 2, len(realisations)))
+def normals(seed: int, stream: tuple[int, int], rows: int, realisations: range, xp: Any = np) -> Any:
+    """(rows, realisations) normal deviates. `stream` is two 32-bit numbers; `xp` is NumPy or CuPy."""
+    out = xp.empty((rows + rows % 2, len(realisations)), dtype=np.float64)
     address = np.array([realisations.start, *stream, seed & 0xFFFFFFFF, seed >> 32], dtype=np.uint64)
+    if xp is not np:
+        launch(_CUDA_SOURCE, "normals", out.size // 2, len(realisations), address, out)
+        return out[:rows]
     slab = max(_SLAB_SIZE // len(realisations), 1)
 
     def work(start: int, stop: int) -> None:
@@ -41,7 +48,10 @@ def normals(seed: int, stream: tuple[int, int], rows: int, realisations: range) 
 
 def recurse(x: np.ndarray, memory: float, gain: float) -> None:
     """In place, from the second row on: x[t] = memory x[t - 1] + gain x[t]."""
-    run_in_threads(lambda start, stop: _recurse(x, memory, gain, start, stop), x.shape[1])
+    if type(x) is np.ndarray:
+        run_in_threads(lambda start, stop: _recurse(x, memory, gain, start, stop), x.shape[1])
+    else:
+        launch(_CUDA_SOURCE, "recurse", x.shape[1], len(x), float(memory), float(gain), x)
 
 
 @njit(cache=True, nogil=True, inline="always")

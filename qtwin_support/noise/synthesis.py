@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,11 +72,12 @@ def traces(
 
 
 def synthesise(
-    parts: Sequence[Spectrum], grid: Grid, realisations: range, seed: int, name: str
-) -> np.ndarray:
+    parts: Sequence[Spectrum], grid: Grid, realisations: range, seed: int, name: str, xp: Any = np
+) -> Any:
     """The sum of independent noises, (samples, realisations). Noises of another `name` are independent."""
     drawn = (
-        _draw(part, grid, realisations, seed, (zlib.crc32(name.encode()), k)) for k, part in enumerate(parts)
+        _draw(part, grid, realisations, seed, (zlib.crc32(name.encode()), k), xp)
+        for k, part in enumerate(parts)
     )
     total = next(drawn)
     for x in drawn:
@@ -85,43 +86,43 @@ def synthesise(
 
 
 def _draw(
-    spectrum: Spectrum, grid: Grid, realisations: range, seed: int, stream: tuple[int, int]
-) -> np.ndarray:
+    spectrum: Spectrum, grid: Grid, realisations: range, seed: int, stream: tuple[int, int], xp: Any
+) -> Any:
     from qtwin_support.noise.generator import normals, recurse
 
     unfiltered = spectrum.cutoff >= 0.5 / grid.step
     if isinstance(spectrum, Telegraph):
         if spectrum.cutoff < math.inf:
             raise InputError("telegraph noise cannot have a cutoff: filtering would round off its jumps.")
-        z = normals(seed, stream, grid.samples, realisations)
+        z = normals(seed, stream, grid.samples, realisations, xp)
         chance = -math.expm1(-2 * spectrum.rate * grid.step) / 2
         flips = (z < NormalDist().inv_cdf(chance)) * 1.0
         flips[0] = z[0] < 0
         recurse(flips, 1.0, 1.0)
         return spectrum.rms * (1 - 2 * (flips % 2))
     if unfiltered and isinstance(spectrum, White):
-        x = normals(seed, stream, grid.samples, realisations)
+        x = normals(seed, stream, grid.samples, realisations, xp)
         x *= spectrum.asd / math.sqrt(2 * grid.step)
         return x
     if unfiltered and isinstance(spectrum, OrnsteinUhlenbeck):
         decay = 2 * math.pi * spectrum.corner * grid.step
         if decay < _RESOLVED_DECAY:
-            x = normals(seed, stream, grid.samples, realisations)
+            x = normals(seed, stream, grid.samples, realisations, xp)
             x[0] *= spectrum.rms
             recurse(x, math.exp(-decay), spectrum.rms * math.sqrt(-math.expm1(-2 * decay)))
             return x
 
     slow, slow_variances, bin_variances = tones(spectrum, grid.step, grid.record)
-    z = normals(seed, stream, 2 * (len(slow) + len(bin_variances)), realisations)
+    z = normals(seed, stream, 2 * (len(slow) + len(bin_variances)), realisations, xp)
     fast = z[2 * len(slow) :]
     # The transform counts each bin twice, except the last, whose imaginary part it drops.
     amplitudes = np.sqrt(bin_variances) * np.append(np.full(len(bin_variances) - 1, 0.5), 1.0)
-    x = np.fft.irfft((fast[0::2] + 1j * fast[1::2]) * amplitudes[:, None], axis=0, norm="forward")[
-        : grid.samples
-    ]
+    x = xp.fft.irfft(
+        (fast[0::2] + 1j * fast[1::2]) * xp.asarray(amplitudes[:, None]), axis=0, norm="forward"
+    )[: grid.samples]
     phases = 2 * np.pi * grid.step * np.outer(np.arange(grid.samples), slow)
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(np.sqrt(slow_variances), 2)
-    return x + waves @ z[: 2 * len(slow)]
+    return x + xp.asarray(waves) @ z[: 2 * len(slow)]
 
 
 @lru_cache(maxsize=32)
