@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from qtwin_support.studies.locus import iso_sensitivity
     from qtwin_support.studies.maps import budget_map
     from qtwin_support.studies.result import Result
+    from qtwin_support.studies.running import RunOptions
     from qtwin_support.studies.signal import signal
     from qtwin_support.studies.storage import load_result
     from qtwin_support.studies.uncertainty import (
@@ -36,6 +37,7 @@ __all__ = [
     "InputWarning",
     "PhysicsWarning",
     "Result",
+    "RunOptions",
     "__version__",
     "budget",
     "budget_map",
@@ -54,6 +56,7 @@ _HOMES = {
     "Budget": "studies.budget_result",
     "Device": "sensors.device",
     "Result": "studies.result",
+    "RunOptions": "studies.running",
     "budget": "studies.budget",
     "budget_map": "studies.maps",
     "contrast": "studies.contrast",

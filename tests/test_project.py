@@ -61,7 +61,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 def test_a_chapter_is_listed_takes_parameters_and_asserts(path):
     cells = [cell for cell in jupytext.read(path).cells if cell.cell_type == "code"]
-    assert f"file: {path.relative_to(ROOT).with_suffix('').as_posix()}\n" in (ROOT / "_toc.yml").read_text()
+    assert f": {path.relative_to(ROOT).with_suffix('').as_posix()}\n" in (ROOT / "_toc.yml").read_text()
     if path.parent.name not in ("book", "reference"):
         assert "parameters" in cells[0].metadata.get("tags", [])
         assert any("assert" in cell.source for cell in cells)

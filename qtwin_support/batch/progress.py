@@ -20,9 +20,9 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def progress(total: int, shown: bool = True) -> Iterator[Callable[[], None]]:
+def progress(total: int) -> Iterator[Callable[[], None]]:
     """Give a function to call after each of `total` pieces. The bar is removed at the end."""
-    if not (shown and is_watched()):
+    if not is_watched():
         yield lambda: None
         return
     from rich.console import Console

@@ -1,10 +1,11 @@
 """The commands. Each imports what it needs when it runs, so that help is instant."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from qtwin_support.cli import running
 from qtwin_support.cli.maps import pixel_map
 from qtwin_support.cli.options import (
     DeviceArgument,
@@ -18,6 +19,7 @@ from qtwin_support.cli.options import (
     load_device,
     named_values,
 )
+from qtwin_support.cli.running import with_run_options
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
 from qtwin_support.version import __version__
@@ -59,6 +61,7 @@ def init(
 
 
 @app.command()
+@with_run_options
 def budget(
     device: DeviceArgument,
     settings: SetOption = None,
@@ -75,6 +78,7 @@ def budget(
     out: OutOption = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
+    **run: Any,
 ) -> None:
     """Say what limits each metric of a device."""
     from qtwin_support.cli.intervals import interval_reports
@@ -84,13 +88,15 @@ def budget(
     if axes and (intervals or uncertain):
         raise InputError("--intervals and --uncertain describe one device. Leave out --sweep.")
     check_destinations(out, plot, len(axes))
+    result = budget(loaded, sweep=axes, **run)
     reports = interval_reports(loaded, intervals, named_values("--uncertain", uncertain))
-    deliver(budget(loaded, sweep=axes), out, plot, as_json, **{name: r.data for name, r in reports.items()})
+    deliver(result, out, plot, as_json, **{name: r.data for name, r in reports.items()})
     if reports and not as_json:
         print("", *(report.text for report in reports.values()), sep="\n")
 
 
 @app.command()
+@with_run_options
 def signal(
     device: DeviceArgument,
     settings: SetOption = None,
@@ -98,16 +104,19 @@ def signal(
     out: OutOption = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
+    **run: Any,
 ) -> None:
     """Compute the coherence and the sensitivity of a sequence, averaged over the noise."""
     from qtwin_support.studies.signal import signal
 
     loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
     check_destinations(out, plot, len(axes))
-    deliver(signal(loaded, sweep=axes), out, plot, as_json)
+    deliver(signal(loaded, sweep=axes, **run), out, plot, as_json)
 
 
-app.command("map")(pixel_map)
+app.command("map")(with_run_options(pixel_map))
+app.command(context_settings={"ignore_unknown_options": True})(running.run)
+app.command()(running.doctor)
 
 
 @app.command()

@@ -1,7 +1,7 @@
 """`qtwin map`."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,13 +30,14 @@ def pixel_map(
     out: options.OutOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonOption = False,
+    **run: Any,
 ) -> None:
     """Compute the budget of each pixel, from maps in text, npy, MATLAB or netCDF files."""
     from qtwin_support.studies.maps import budget_map
 
     loaded, layers = options.load_device(device, settings), options.named_values("--layer", layer)
     options.check_destinations(out, plot, axes=2)
-    result = budget_map(loaded, layers, mask=mask, shape=_shape(shape), mask_bounds=mask_bounds)
+    result = budget_map(loaded, layers, mask=mask, shape=_shape(shape), mask_bounds=mask_bounds, **run)
     options.deliver(result, out, plot, as_json)
 
 

@@ -121,6 +121,10 @@ class Device(BaseModel):
         """
         return 0
 
+    def sample_count(self) -> int:
+        """How many random samples a reading averages."""
+        return 0
+
     def drift_steps(self) -> Mapping[str, float]:
         """Fields in which a reading has no tangent, each with the relative step of a central difference."""
         return {}

@@ -4,12 +4,14 @@ A cell's grid follows from its own settings alone, rounded to powers of two. So 
 noise alone, in any sweep and in any chunk, and cells within an octave share one synthesis.
 """
 
+import importlib
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtwin_support.engine.backend import active_backend
 from qtwin_support.engine.modulation import Trace
 from qtwin_support.errors import InputError
 from qtwin_support.noise.spectra import Spectrum
@@ -64,8 +66,10 @@ class TraceSource:
         return count - count % 64 if count > 64 else count
 
     def draw(self, pairs: range) -> dict[str, Trace]:
-        tables = [_running_integral(variant, pairs, self._seed) for variant in self._variants]
-        table = tables[0] if len(tables) == 1 else np.concatenate(tables)
+        backend = active_backend()
+        xp = importlib.import_module("cupy") if backend and backend.holds_noise else np
+        tables = [_running_integral(variant, pairs, self._seed, xp) for variant in self._variants]
+        table = tables[0] if len(tables) == 1 else xp.concatenate(tables)
         return {name: Trace(table, self._first_rows[name], r.step) for name, r in self._requests.items()}
 
 
@@ -98,10 +102,10 @@ def _variants(name: str, request: NoiseRequest) -> tuple[list[_Variant], np.ndar
 
 # The coalitions of a budget are solved in several passes over the same noise.
 @lru_cache(maxsize=8)
-def _running_integral(variant: _Variant, pairs: range, seed: int) -> np.ndarray:
+def _running_integral(variant: _Variant, pairs: range, seed: int, xp: Any) -> Any:
     from qtwin_support.noise.generator import recurse
 
-    x = synthesise(variant.parts, variant.grid, pairs, seed, variant.name)
+    x = synthesise(variant.parts, variant.grid, pairs, seed, variant.name, xp)
     if not variant.is_integral:
         x[0] = 0
         recurse(x, 1.0, variant.grid.step)

@@ -12,6 +12,7 @@ from qtwin_support.errors import naming, unknown_name
 from qtwin_support.sensors.device import Device, as_mapping
 from qtwin_support.sensors.noise_channel import Channel
 from qtwin_support.sensors.noise_traces import NoiseRequest, TraceSource
+from qtwin_support.sensors.tally import summed
 from qtwin_support.units import Quantity
 
 MAX_REALISATIONS = 2**24
@@ -46,6 +47,9 @@ class NoisyDevice(Device):
     def replicates(self) -> int:
         return min(self.pairs, max(8, min(64, self.pairs // 4))) if self.active_noise() else 0
 
+    def sample_count(self) -> int:
+        return 2 * self.pairs if self.active_noise() else 0
+
     def relative_cost(self) -> float:
         return min(self.realisations, _BLOCK) if self.active_noise() else 1
 
@@ -62,16 +66,19 @@ class NoisyDevice(Device):
             return shot({})
         source, groups = TraceSource(requests, self.seed), self.replicates()
         size = min(source.pairs_that_fit(), _BLOCK // 2)
-        sums: list[Batched] = []
-        for start in range(0, self.pairs, size):
-            block = range(start, min(start + size, self.pairs))
-            members = (np.tile(block, 2)[:, None] % groups == np.arange(groups)) * 1.0
-            found = [_group_sums(x, members) for x in shot(source.draw(block))]
-            sums = [a + b for a, b in zip(sums, found, strict=True)] if sums else found
+
+        def add_up(pairs: range) -> list[Batched]:
+            sums: list[Batched] = []
+            for block in (pairs[start : start + size] for start in range(0, len(pairs), size)):
+                members = (np.tile(block, 2)[:, None] % groups == np.arange(groups)) * 1.0
+                found = [_group_sums(x, members) for x in shot(source.draw(block))]
+                sums = [a + b for a, b in zip(sums, found, strict=True)] if sums else found
+            return sums
+
         # Column 0 averages every group, and column k leaves group k out.
         kept = 1 - np.eye(groups, groups + 1, 1)
         counts = 2 * np.bincount(np.arange(self.pairs) % groups) @ kept
-        return [linear(lambda part: part @ (kept / counts), x) for x in sums]
+        return [linear(lambda part: part @ (kept / counts), x) for x in summed(add_up, self.pairs)]
 
     def numeric_fields(self) -> dict[str, Quantity]:
         return super().numeric_fields() | {

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.studies.budget_result import Budget
 from qtwin_support.studies.evaluate import Study, announce, check_possible, evaluate, sensitivity_cautions
 from qtwin_support.studies.metrics import drift_responses, play
+from qtwin_support.studies.running import Run, RunOptions
 from qtwin_support.studies.sweep import Sweep, Variable, make_sweep
 
 
-def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Budget:
+def budget(
+    device: DeviceSource, *, sweep: Mapping[str, Any] | None = None, **run: Unpack[RunOptions]
+) -> Budget:
     r"""The sensitivity, accuracy and robustness of a device, and what limits each.
 
     With signal :math:`p`, one-shot variance :math:`\sigma^2` and shot duration :math:`t`,
@@ -31,6 +34,7 @@ def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> B
         sweep: values for any numeric fields. A list or an array (in SI, or texts with units) or a
             range such as "1us:4us:20:log" becomes an axis named after its field. A `DataArray` keeps
             its own axes, which gives paired lists and pixel maps.
+        run: `backend`, `executor` and the other `RunOptions`.
 
     >>> result = budget("nv-paper")
     >>> round(float(result.data.sensitivity) * 1e12, 2), str(result.limiters().bias.values)
@@ -38,10 +42,11 @@ def budget(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> B
     >>> budget("nv-paper", sweep={"tau": "0.1us:2us:5"}).data.bias_share.dims
     ('mechanism', 'tau')
     """
-    return Budget(*solve_budget(make_sweep(load(device), sweep)))
+    options = Run.of(run)
+    return Budget(*solve_budget(make_sweep(load(device), sweep), options), options.backend)
 
 
-def solve_budget(grid: Sweep) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:
+def solve_budget(grid: Sweep, run: Run) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:
     """The parts of a budget: its variables, its coordinates, its sweep and its warnings."""
     whole = grid.batch()
     check_possible(grid)
@@ -53,8 +58,9 @@ def solve_budget(grid: Sweep) -> tuple[dict[str, Variable], dict[str, Variable],
         _outputs(whole.quantity(whole.sensed).unit),
         {"mechanism": names, "drift": list(whole.drift), "coalition": coalition_labels(names)},
         readings=2 ** sum(not mechanism.costly for mechanism in mechanisms) + 3 * len(whole.drift),
+        name="budget",
     )
-    variables, coords = evaluate(study, grid)
+    variables, coords = evaluate(study, grid, run)
     return variables, coords, grid, announce([*whole.cautions(), *sensitivity_cautions(variables)], grid)
 
 

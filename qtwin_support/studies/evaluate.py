@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.batch.chunks import Chunk, split_grid
-from qtwin_support.batch.progress import progress
+from qtwin_support.batch.chunks import split_grid
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.memory import check_fits
 from qtwin_support.sensors.device import Caution, Device, Output
 from qtwin_support.studies.metrics import sensitivity
+from qtwin_support.studies.pieces import Piece, solve_pieces
+from qtwin_support.studies.running import DryRun, Plan, Run
 from qtwin_support.studies.sweep import Sweep, Variable
 
-# Plain Ramsey readings in one chunk: about 100 MB of working memory.
-CHUNK_READINGS = 2**19
+# The working memory of one plain Ramsey reading.
+READING_BYTES = 400
+# More realisations than this are shared between workers.
+SHARE_SAMPLES = 16384
+# A dry run describes a job that is too large for this machine, up to this many cells.
+MAX_PLANNED_CELLS = 10**9
 # A sampled sensitivity whose relative error is larger than this is announced.
 _UNRESOLVED = 0.25
 
@@ -34,30 +39,60 @@ class Study:
     """The working memory of one cell, in readings of the device."""
     reads_device: bool = True
     """Whether it takes readings, and so shares their cost and their randomness."""
+    name: str = ""
+    """What a checkpoint knows it by."""
 
 
-def evaluate(study: Study, sweep: Sweep) -> tuple[dict[str, Variable], dict[str, Variable]]:
+def evaluate(
+    study: Study, sweep: Sweep, run: Run | None = None
+) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """The variables and the coordinates of a result. A random variable `x` comes with `x_error`."""
     for name in (*sweep.dims, *sweep.fields, *sweep.labels):
         if name in study.outputs or name in study.labels:
             raise InputError(f"'{name}' is part of this result, so a sweep cannot use the name too.")
-    whole = sweep.batch()
-    random = study.reads_device and whole.replicates() > 0
+    run, whole = run or Run(), sweep.batch()
+    samples = whole.sample_count() if study.reads_device else 0
     outputs = dict(study.outputs)
-    if random:
+    if samples:
         outputs |= {f"{name}_error": error_output(output) for name, output in outputs.items()}
     leading = {name: (len(study.labels[out.dim]),) if out.dim else () for name, out in outputs.items()}
     cells = math.prod(sweep.shape)
-    check_fits(8 * cells * sum(map(math.prod, leading.values())), f"a sweep of {cells:,} cells")
+    size = 8 * cells * sum(map(math.prod, leading.values()))
+    if not run.dry_run or cells > MAX_PLANNED_CELLS:
+        check_fits(size, f"a sweep of {cells:,} cells")
+
+    cell_bytes = READING_BYTES * study.readings * (whole.relative_cost() if study.reads_device else 1)
+    layout = {
+        "cells": max(int(run.memory / cell_bytes), 1),
+        "shares": max(math.ceil(samples / SHARE_SAMPLES), 1),
+    }
+    checkpoint = run.open_checkpoint(study.name, sweep, layout)
+    layout = checkpoint.layout if checkpoint else layout
+    chunks, shares = split_grid(sweep.shape, layout["cells"]), layout["shares"]
+    if run.dry_run:
+        finished = (
+            sum(checkpoint.has(f"{k}-{j}") for k in range(len(chunks)) for j in range(shares))
+            if checkpoint
+            else 0
+        )
+        largest = int(cell_bytes * math.prod(span.stop - span.start for span in chunks[0]))
+        raise DryRun(
+            Plan(cells, samples, len(chunks) * shares, finished, size, largest, run.backend, run.executor)
+        )
+
+    def piece(k: int) -> Piece:
+        return Piece(
+            study.compute,
+            sweep.batch(chunks[k], spare_axis=samples > 0),
+            len(sweep.dims),
+            samples > 0,
+            run.backend,
+        )
 
     arrays = {name: np.empty(shape + sweep.shape) for name, shape in leading.items()}
-    cost = study.readings * (whole.relative_cost() if study.reads_device else 1)
-    chunks = split_grid(sweep.shape, int(CHUNK_READINGS / cost))
-    with progress(len(chunks)) as advance:
-        for chunk in chunks:
-            for name, values in _solve_chunk(study, sweep, chunk, random).items():
-                arrays[name][(slice(None),) * len(leading[name]) + chunk] = values
-            advance()
+    for k, found in solve_pieces(piece, len(chunks), shares, run, checkpoint):
+        for name in outputs:
+            arrays[name][(slice(None),) * len(leading[name]) + chunks[k]] = found[name]
     if sweep.valid is not None:
         for array in arrays.values():
             array[..., ~sweep.valid] = np.nan
@@ -76,26 +111,6 @@ def evaluate(study: Study, sweep: Sweep) -> tuple[dict[str, Variable], dict[str,
 
 def error_output(output: Output) -> Output:
     return output._replace(long_name=f"standard error of the {output.long_name}")
-
-
-def _solve_chunk(study: Study, sweep: Sweep, chunk: Chunk, random: bool) -> Mapping[str, Any]:
-    found = study.compute(sweep.batch(chunk, spare_axis=random), len(sweep.dims) + random)
-    if not random:
-        return found
-    replicated = {name: np.atleast_1d(x) for name, x in found.items()}
-    errors = {f"{name}_error": _jackknife(x) for name, x in replicated.items()}
-    return {name: x[..., 0] for name, x in replicated.items()} | errors
-
-
-def _jackknife(replicated: np.ndarray) -> np.ndarray:
-    """The standard error, from an estimate followed by the same with each group of samples left out."""
-    groups = replicated.shape[-1] - 1
-    if not groups:
-        return np.zeros(replicated.shape[:-1])
-    with np.errstate(all="ignore"):
-        # Shifting by one of the values makes the error of a constant exactly zero.
-        error = np.sqrt(groups - 1) * np.std(replicated[..., 1:] - replicated[..., 1:2], axis=-1)
-    return np.where(np.isnan(error), np.inf, error)
 
 
 def check_possible(sweep: Sweep) -> None:

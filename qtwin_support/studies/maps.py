@@ -1,7 +1,7 @@
 """The budget of every pixel of a device that varies across its field of view."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.studies.budget import solve_budget
 from qtwin_support.studies.budget_result import Budget, largest
 from qtwin_support.studies.layers import PIXEL_DIMS, pixel_sweep
+from qtwin_support.studies.running import Run, RunOptions
 from qtwin_support.studies.sweep import Variable
 from qtwin_support.studies.tables import summary_text
 
@@ -67,6 +68,7 @@ def budget_map(
     mask: Any = None,
     shape: tuple[int, int] | None = None,
     mask_bounds: bool = False,
+    **run: Unpack[RunOptions],
 ) -> BudgetMap:
     """The budget of each pixel. Invalid pixels are masked and counted, and do not affect the others.
 
@@ -81,13 +83,15 @@ def budget_map(
         mask: an array or a file that is non-zero at the pixels to keep.
         shape: (rows, columns), for a file that holds one long column.
         mask_bounds: whether to leave out pixels that are piled up on the bounds of a fit.
+        run: `backend`, `executor` and the other `RunOptions`.
 
     >>> result = budget_map("nv-paper", {"stress": [[0.0, 1e6]]})
     >>> result.data.rmse_limiter.flag_meanings.split()[result.data.rmse_limiter.values[0, 1]]
     'stress'
     """
+    options = Run.of(run)
     grid, given, notes = pixel_sweep(load(device), layers, mask, shape, mask_bounds)
-    variables, coords, _, warnings = solve_budget(grid)
+    variables, coords, _, warnings = solve_budget(grid, options)
     coords |= {path: coords[path]._replace(values=values) for path, values in given.items()}
     mechanisms, drifts = (list(map(str, coords[dim].values)) for dim in ("mechanism", "drift"))
     bias, shares = variables["bias"], variables["bias_share"].values
@@ -114,7 +118,7 @@ def budget_map(
     variables["valid"] = Variable(
         PIXEL_DIMS, valid.astype(np.int8), {"units": "1", "long_name": "valid pixel"}
     )
-    return BudgetMap(variables, coords, grid, [*notes, *warnings])
+    return BudgetMap(variables, coords, grid, [*notes, *warnings], options.backend)
 
 
 def _quantiles(variable: Variable, valid: np.ndarray) -> Variable:

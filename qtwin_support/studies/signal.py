@@ -1,7 +1,7 @@
 """The signal of a device, without the cost of a budget."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,11 +17,14 @@ from qtwin_support.studies.evaluate import (
 )
 from qtwin_support.studies.metrics import sensitivity_of
 from qtwin_support.studies.result import Result
+from qtwin_support.studies.running import Run, RunOptions
 from qtwin_support.studies.sweep import make_sweep
 
 
-def signal(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> Result:
-    """The signal and the sensitivity of a device, averaged over its noise. `sweep` is as for `budget`.
+def signal(
+    device: DeviceSource, *, sweep: Mapping[str, Any] | None = None, **run: Unpack[RunOptions]
+) -> Result:
+    """The signal and the sensitivity of a device, averaged over its noise. The arguments are `budget`'s.
 
     An NV device gives `coherence`, `population` (of m_s = 0, at the end) and `sensitivity`, each with
     its standard error in `*_error`. The coherence is the length of the averaged transverse spin just
@@ -31,18 +34,19 @@ def signal(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) -> R
     >>> data.coherence.values.round(3)
     array([0.69 , 0.476])
     """
+    options = Run.of(run)
     grid = make_sweep(load(device), sweep)
     check_possible(grid)
     whole = grid.batch()
     unit = f"{whole.quantity(whole.sensed).unit or '1'}/sqrt(Hz)"
     outputs = {**whole.signal_outputs, "sensitivity": Output(unit, "sensitivity")}
-    variables, coords = evaluate(Study(_signal_arrays, outputs, {}, readings=4), grid)
+    variables, coords = evaluate(Study(_signal_arrays, outputs, {}, readings=4, name="signal"), grid, options)
     warnings = announce([*whole.cautions(), *sensitivity_cautions(variables)], grid)
     for name, output in outputs.items():
         exact = variables[name]._replace(values=np.zeros(grid.shape))
         attrs = exact.attrs | {"long_name": error_output(output).long_name}
         variables.setdefault(f"{name}_error", exact._replace(attrs=attrs))
-    return Result(variables, coords, grid, warnings)
+    return Result(variables, coords, grid, warnings, options.backend)
 
 
 def _signal_arrays(device: Device, _: int) -> dict[str, Any]:

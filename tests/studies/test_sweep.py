@@ -5,7 +5,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import qtwin_support as qtwin
-from qtwin_support.studies import evaluate
 
 
 def swept(device="nv-paper", **sweep):
@@ -83,11 +82,10 @@ def test_forms_of_values(name, values, expected):
     assert_allclose(swept(**{name: values})[name], expected, rtol=1e-14)
 
 
-def test_chunks_and_the_compiled_kernel_do_not_change_the_numbers(monkeypatch):
+def test_chunks_and_the_compiled_kernel_do_not_change_the_numbers():
     sweep = {"tau": "0.1us:3us:21", "leakage": "1e-6:1e-3:17:log"}
     whole = swept(**sweep)
-    monkeypatch.setattr(evaluate, "CHUNK_READINGS", 1000)
-    assert_same(swept(**sweep), whole)
+    assert_same(qtwin.budget("nv-paper", sweep=sweep, memory="400 kB").data, whole)
 
 
 def test_one_dead_device_is_named_and_spoils_no_other():

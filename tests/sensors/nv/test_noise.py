@@ -158,7 +158,8 @@ def test_a_cell_is_the_same_alone_in_a_sweep_and_in_any_blocks(monkeypatch, spec
     sweep = {"tau": [0.1e-6, 0.7e-6, 0.8e-6], "noise.field.scale": [1, 0.5]}
     together = signal(sweep, **settings)
     monkeypatch.setattr(noisy, "_BLOCK", 14)
-    monkeypatch.setattr(evaluate, "CHUNK_READINGS", 1)
+    monkeypatch.setattr(evaluate, "READING_BYTES", 1e9)
+    monkeypatch.setattr(evaluate, "SHARE_SAMPLES", 24)
     xr.testing.assert_allclose(signal(sweep, **settings), together, rtol=1e-9, atol=1e-15)
     assert_allclose(together.coherence[1, 0], alone.coherence, rtol=1e-12)
 

@@ -1,0 +1,173 @@
+"""Handing tasks to an engine that already exists: threads, mpi4py or Dask."""
+
+import atexit
+import contextvars
+import importlib.util
+import itertools
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from qtwin_support.engine.threads import single_threaded, thread_count
+from qtwin_support.errors import InputError
+
+# The modules that each executor needs, which come with the extra of the same name.
+EXECUTORS = {"local": (), "mpi": ("mpi4py",), "dask": ("distributed",)}
+_CONNECT_SECONDS = 20
+
+_mpi_local_rank = 0
+
+
+def missing_for(executor: str) -> str:
+    """Why an executor cannot be used, or '' if it can."""
+    absent = [name for name in EXECUTORS[executor] if importlib.util.find_spec(name) is None]
+    return f"{absent[0]} is not installed. Install qtwin with the extra `{executor}`." if absent else ""
+
+
+def local_rank() -> int:
+    """This worker's number on its own machine, by which it picks a GPU."""
+    if distributed := sys.modules.get("distributed"):
+        try:
+            name = distributed.get_worker().name
+            return name if isinstance(name, int) else 0
+        except ValueError:
+            pass
+    return _mpi_local_rank
+
+
+def completed(
+    tasks: Iterable[tuple[Any, Callable[[], Any]]], executor: str, workers: int | None, scheduler: str | None
+) -> Generator[tuple[Any, Any], None, None]:
+    """Each task's label and result, as they finish. The first failure cancels the rest and is raised."""
+    if executor == "local" and workers == 1:
+        yield from ((label, task()) for label, task in tasks)
+        return
+    if reason := missing_for(executor):
+        raise InputError(f"executor {executor}: {reason}")
+    engine = (
+        _dask(workers, scheduler)
+        if executor == "dask"
+        else (_mpi if executor == "mpi" else _threads)(workers)
+    )
+    pending: dict[Future[Any], Any] = {}
+    waiting = iter(tasks)
+    with engine as (submit, size):
+        try:
+            while True:
+                # Few enough in flight that inputs and results never pile up in memory.
+                pending |= {
+                    submit(task): label
+                    for label, task in itertools.islice(waiting, 3 * size() - len(pending))
+                }
+                if not pending:
+                    return
+                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                    yield pending.pop(future), future.result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+Engine = Iterator[tuple[Callable[[Callable[[], Any]], Future[Any]], Callable[[], int]]]
+
+
+@contextmanager
+def _threads(workers: int | None) -> Engine:
+    count = workers or thread_count()
+    with ThreadPoolExecutor(count) as pool:
+        yield lambda task: pool.submit(contextvars.copy_context().run, single_threaded, task), lambda: count
+
+
+@contextmanager
+def _dask(workers: int | None, scheduler: str | None) -> Engine:
+    from distributed import Client, KilledWorker
+
+    local = {"n_workers": workers or thread_count(), "threads_per_worker": 1, "host": "127.0.0.1"}
+    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    try:
+        client = Client(
+            scheduler, timeout=_CONNECT_SECONDS, set_as_default=False, **({} if scheduler else local | quiet)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler or 'this machine'} ({error}). Check it."
+        ) from None
+    most = 1
+
+    def size() -> int:
+        nonlocal most
+        most = max(most, sum(client.nthreads().values()))
+        return most
+
+    with client:
+        try:
+            yield client.get_executor(pure=False).submit, size
+        except KilledWorker:
+            raise InputError(
+                "one chunk has killed several Dask workers, probably for memory. Lower `memory`."
+            ) from None
+
+
+@contextmanager
+def _mpi(workers: int | None) -> Engine:
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor, MPIPoolExecutor
+
+    if join_mpi():
+        _call_ranks(True)
+        with MPICommExecutor(MPI.COMM_WORLD) as pool:
+            assert pool is not None
+            yield pool.submit, lambda: MPI.COMM_WORLD.size - 1
+    else:
+        with MPIPoolExecutor(workers or thread_count(), initializer=_settle_rank, main=False) as spawned:
+            yield spawned.submit, lambda: spawned.num_workers
+
+
+@cache
+def join_mpi() -> bool:
+    """Whether mpiexec started several ranks of this program. Only rank 0 returns; the others work for it."""
+    if reason := missing_for("mpi"):
+        raise InputError(f"executor mpi: {reason}")
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor
+
+    # Under `python -m mpi4py.futures`, the other ranks already serve its pool.
+    if MPI.COMM_WORLD.size == 1 or "mpi4py.futures" in sys.orig_argv:
+        return False
+    _settle_rank()
+    if MPI.COMM_WORLD.rank == 0:
+        atexit.register(_call_ranks, False)
+        return True
+    while _call_ranks(None):
+        with MPICommExecutor(MPI.COMM_WORLD):
+            pass
+    sys.exit(0)
+
+
+def _call_ranks(more: bool | None) -> bool:
+    """Rank 0 tells the others whether there is more work. They wait asleep, where a broadcast would spin."""
+    from mpi4py import MPI
+
+    arrival = MPI.COMM_WORLD.Ibarrier()
+    while not arrival.Test():
+        time.sleep(0.005)
+    return MPI.COMM_WORLD.bcast(more)
+
+
+def _settle_rank() -> None:
+    """Learn this rank's place on its machine, and take only its share of the cores."""
+    from mpi4py import MPI
+
+    global _mpi_local_rank
+    if "mpi4py.futures" in sys.orig_argv:
+        _mpi_local_rank = MPI.COMM_WORLD.rank
+        return
+    machine = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
+    _mpi_local_rank = machine.rank
+    os.environ.setdefault("OMP_NUM_THREADS", str(max(thread_count() // machine.size, 1)))
