@@ -1,10 +1,11 @@
 PYTHON ?= python3
+CUDA ?= cuda13
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 CHAPTERS := $(shell grep -rl --include='*.md' '^kernelspec:' book)
 
-.PHONY: book test lint bench clean
+.PHONY: book test test-cuda lint bench clean
 
 # Built from scratch: the notebook cache cannot see a change in the package, and an incremental
 # build forgets a failed cell.
@@ -18,6 +19,15 @@ test: .venv/dev.stamp
 	rm -rf build/chapters && mkdir -p build/chapters
 	$(foreach chapter,$(CHAPTERS),$(BIN)/jupytext --quiet --to ipynb --output build/chapters/$(subst /,-,$(chapter:.md=.ipynb)) $(chapter) &&) true
 	$(BIN)/pytest --nbval-lax --nbval-current-env -n auto --maxprocesses 4 --dist loadscope build/chapters
+
+# The CUDA packages take gigabytes, and once installed xarray imports them, so they get their own environment.
+test-cuda: .venv-cuda/stamp
+	.venv-cuda/bin/pytest tests/gpu -rs
+
+.venv-cuda/stamp: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-cuda
+	.venv-cuda/bin/pip install --quiet --constraint constraints.txt --editable '.[$(CUDA)]' pytest hypothesis
+	touch $@
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -35,5 +45,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[book,$*]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[book,mpi,dask,$*]'
 	touch $@

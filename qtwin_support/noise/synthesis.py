@@ -122,7 +122,10 @@ def _draw(
     )[: grid.samples]
     phases = 2 * np.pi * grid.step * np.outer(np.arange(grid.samples), slow)
     waves = np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(np.sqrt(slow_variances), 2)
-    return x + xp.asarray(waves) @ z[: 2 * len(slow)]
+    total = xp.asarray(waves) @ z[: 2 * len(slow)]
+    # In place, to keep the product's row order, which the kernels rely on.
+    total += x
+    return total
 
 
 @lru_cache(maxsize=32)

@@ -83,8 +83,8 @@ class _Solve:
             SOURCE, "advance", self.state.shape[1], max(self.realisations, 1), self.state, rows, parts, n,
             matrices, matrix_of_cell, matrices.shape[-1], plan.steps, plan.rule, len(plan.rule),
             plan.entries, plan.elements, len(plan.entries), plan.touched, len(plan.touched),
-            plan.norms, plan.depth, plan.clocks, plan.envelopes, *plan.envelopes.shape, plan.table, len(plan.table),
-            STRONGEST_KICK, self.refused, scratch=3 * parts * n + len(plan.envelopes),
+            plan.norms, plan.depth, plan.clocks, plan.envelopes, *plan.envelopes.shape, plan.table,
+            len(plan.table), STRONGEST_KICK, self.refused, scratch=3 * parts * n + len(plan.envelopes),
         )  # fmt: skip
 
     def _exponentiate(self, block: Block, segment: Segment) -> tuple[Any, np.ndarray]:

@@ -1,0 +1,221 @@
+"""Real ranks and real workers, some of which die."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import qtwin_support as qtwin
+from qtwin_support.batch.executors import completed
+from qtwin_support.studies import evaluate, pieces
+
+TOOLS = Path(sys.executable).parent
+NOISY = (
+    "noise: {field: {kind: ou, rms: 2 uT, corner: 50 kHz}}\nrealisations: 20000\ntime_step: 20 ns\ndrift: {}"
+)
+SWEEP = {"tau": "0.1us:3us:12", "leakage": "1e-6:1e-4:5:log"}
+SMALL = {"sweep": SWEEP, "memory": "100 kB"}
+
+
+def mpiexec(*command, ranks=3):
+    return subprocess.run(
+        [TOOLS / "mpiexec", "-n", str(ranks), *command], capture_output=True, text=True, timeout=240
+    )
+
+
+def assert_same(found, expected):
+    xr.testing.assert_allclose(found.data, expected.data, rtol=1e-9, atol=1e-22)
+
+
+def test_mpi_ranks_share_chunks_and_realisations_and_print_once(device_file, tmp_path):
+    path, out = device_file(NOISY), tmp_path / "mpi.nc"
+    arguments = [
+        "budget",
+        path,
+        "--sweep",
+        "tau=0.3us:1us:3",
+        "--memory",
+        "1MB",
+        "--executor",
+        "mpi",
+        "--out",
+        out,
+    ]
+    done = mpiexec(TOOLS / "qtwin", *arguments, "--json")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["backend"] == "cpu"
+    assert_same(qtwin.load_result(out), qtwin.budget(path, sweep={"tau": "0.3us:1us:3"}, workers=1))
+
+
+def test_bad_input_under_mpi_is_said_once():
+    done = mpiexec(TOOLS / "qtwin", "budget", "nv-paper", "--set", "tau=1", "--executor", "mpi")
+    assert (done.returncode, done.stderr.count("no unit")) == (2, 1)
+
+
+RANKS = """
+import os, signal
+from functools import partial
+from qtwin_support.batch.executors import completed, local_rank
+found = completed(((k, local_rank) for k in range(200)), "mpi", 2, None)
+print(sorted({{rank for _, rank in found}}), flush=True)
+list(completed([(0, {})], "mpi", 2, None))
+"""
+
+
+@pytest.mark.parametrize(
+    "task, error",
+    [("partial(int, 'seven')", "'seven'"), ("partial(signal.raise_signal, signal.SIGKILL)", "")],
+)
+def test_ranks_know_their_place_and_a_failing_one_ends_the_job(task, error):
+    done = mpiexec(sys.executable, "-c", RANKS.format(task))
+    assert done.stdout.startswith("[1, 2]")
+    assert done.returncode != 0
+    assert error in done.stderr
+
+
+def test_without_mpiexec_the_ranks_are_spawned():
+    script = RANKS.format("int")
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=os.environ | {"PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}"},
+    )
+    assert (done.returncode, done.stdout) == (0, "[0, 1]\n"), done.stderr
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as made:
+        yield made.scheduler_address
+
+
+def test_a_dask_scheduler_gives_the_same_numbers(cluster):
+    assert_same(qtwin.budget("nv-paper", scheduler=cluster, **SMALL), qtwin.budget("nv-paper", sweep=SWEEP))
+
+
+def test_a_killed_dask_worker_loses_nothing(tmp_path):
+    def square(k):
+        if k == 3 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return k * k
+
+    found = dict(completed(((k, partial(square, k)) for k in range(9)), "dask", 2, None))
+    assert found == {k: k * k for k in range(9)}
+    assert (tmp_path / "died").exists()
+
+
+@pytest.mark.parametrize("executor", ["local", "dask"])
+def test_a_failing_task_raises_its_own_error(executor, cluster):
+    with pytest.raises(ValueError, match="seven"):
+        list(completed([(0, int), (1, partial(int, "seven"))], executor, 2, cluster))
+
+
+def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    folder, sweep = tmp_path / "kept", {"tau": "0.1us:3us:60"}
+    command = [
+        TOOLS / "qtwin",
+        "budget",
+        "nv-paper",
+        "--sweep",
+        "tau=0.1us:3us:60",
+        "--memory",
+        "1kB",
+        "--checkpoint",
+        folder,
+    ]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
+        while len(list(folder.glob("*.npz"))) < 5 and run.poll() is None:
+            time.sleep(0.005)
+        run.kill()
+    kept = sorted(folder.glob("*.npz"))
+    assert 5 <= len(kept) < 60
+    kept[0].write_bytes(kept[0].read_bytes()[:200])
+
+    expected, solved, solve = qtwin.budget("nv-paper", sweep=sweep), [], pieces.Piece.solve
+    monkeypatch.setattr(pieces.Piece, "solve", lambda piece: solved.append(1) or solve(piece))
+    assert_same(qtwin.budget("nv-paper", sweep=sweep, checkpoint=folder), expected)
+    assert len(solved) == 60 - len(kept) + 1
+
+
+def test_shares_of_the_realisations_are_checkpointed_and_add_up(device_file, tmp_path, monkeypatch):
+    device = qtwin.load(device_file(NOISY), realisations=100, drift={"t2_star": "2 %"})
+    whole = qtwin.budget(device)
+    monkeypatch.setattr(evaluate, "SHARE_SAMPLES", 30)
+    for _ in range(2):
+        assert_same(qtwin.budget(device, checkpoint=tmp_path / "kept"), whole)
+    assert len(list(tmp_path.glob("kept/*.npz"))) == 4
+
+
+@pytest.mark.parametrize(
+    "study, settings, tau, cause",
+    [
+        (qtwin.budget, {"seed": 1}, 1e-6, "device"),
+        (qtwin.budget, {}, 2e-6, "sweep"),
+        (qtwin.signal, {}, 1e-6, "study"),
+    ],
+)
+def test_the_checkpoint_of_another_job_is_refused(tmp_path, study, settings, tau, cause):
+    qtwin.budget("nv-paper", sweep={"tau": [1e-6]}, checkpoint=tmp_path)
+    with pytest.raises(qtwin.InputError, match=f"another job, with a different {cause}"):
+        study(qtwin.load("nv-paper", **settings), sweep={"tau": [tau]}, checkpoint=tmp_path)
+
+
+def test_a_checkpoint_of_format_1_is_still_read(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "samples/checkpoint-format-1", tmp_path / "kept")
+    sweep = {"tau": [5e-7, 1e-6]}
+    expected = qtwin.budget("nv-paper", sweep=sweep)
+    monkeypatch.delattr(pieces.Piece, "solve")
+    assert_same(qtwin.budget("nv-paper", sweep=sweep, checkpoint=tmp_path / "kept"), expected)
+
+
+def test_a_dry_run_gives_the_size_and_computes_nothing(command):
+    sweeps = ["--sweep", "tau=1us:2us:10000", "--sweep", "t1=1ms:2ms:10000"]
+    arguments = [
+        "budget",
+        "nv-paper",
+        *sweeps,
+        "--dry-run",
+        "--checkpoint",
+        "kept",
+        "--out",
+        "a.nc",
+        "--memory",
+        "2GB",
+    ]
+    plan = command.json(*arguments)
+    assert (plan["cells"], plan["result_bytes"]) == (10**8, 10**8 * 64 * 8)
+    assert 0.5e9 < plan["chunk_bytes"] <= 2e9
+    assert "51.2 GB for the result" in command.text(*arguments)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"executor": "slurm"}, "unknown executor"),
+        ({"backend": "cupi"}, "Did you mean 'cupy'"),
+        ({"bakend": "cpu"}, "Did you mean 'backend'"),
+        ({"workers": 0}, "workers"),
+        ({"memory": "2"}, "memory: '2' has no unit"),
+        ({"executor": "local", "scheduler": "tcp://127.0.0.1:1"}, "belongs to Dask"),
+        ({"checkpoint": Path(__file__).parent}, "not a checkpoint"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(qtwin.InputError, match=message):
+        qtwin.budget("nv-paper", **options)

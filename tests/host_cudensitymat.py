@@ -1,0 +1,82 @@
+"""A NumPy interpreter of real cuDensityMat operators, after the library's documented rules.
+
+Factors of a product apply in the order listed, a dual factor acts from the right, states are
+Fortran-ordered as (ket, bra, batch), and an action adds to its output.
+"""
+
+import numpy as np
+from host_gpu import bind, on_device, real
+
+
+def superoperator(term, levels):
+    """An OperatorTerm as a tensor that takes rho[k, l] to rho[i, j]."""
+    total = np.zeros((levels,) * 4, dtype=complex)
+    for factors, modes, duals, coefficient in zip(
+        term.terms, term.modes, term.duals, term._coefficients, strict=True
+    ):
+        left = right = np.eye(levels)
+        for factor, mode, dual in zip(factors, modes, duals, strict=True):
+            assert tuple(mode) == (0,)
+            left, right = (
+                (left, right @ factor.data[..., 0]) if dual[0] else (factor.data[..., 0] @ left, right)
+            )
+        total += coefficient.static_coeff * np.einsum("ik,lj->ijkl", left, right)
+    return total
+
+
+def stand_ins():
+    """Replacements for the three classes that cannot be made without a GPU."""
+    library = real("cuquantum.densitymat")
+    stream_class, state_class, action_class = (
+        library.WorkStream,
+        library.DenseMixedState,
+        library.OperatorAction,
+    )
+
+    class WorkStream:
+        def __init__(self, *arguments, **options):
+            bind(stream_class, *arguments, **options)
+
+    class DenseMixedState:
+        def __init__(self, *arguments):
+            bind(state_class, *arguments)
+            self.stream, dims, batch, self.dtype = arguments
+            self.shape = (*dims, *dims, batch)
+
+        def attach_storage(self, data):
+            bind(state_class.attach_storage, self, data)
+            self.storage = on_device(data)
+            assert (data.shape, data.dtype, data.flags.f_contiguous) == (self.shape, self.dtype, True)
+
+    class OperatorAction:
+        def __init__(self, stream, operators):
+            bind(action_class, stream, operators)
+            assert all(
+                isinstance(operator, library.Operator) and operator.dtype == "complex128"
+                for operator in operators
+            )
+            assert not any(dual for operator in operators for dual in operator.dualities)
+            self.stream, self.operators, self.prepared = stream, operators, False
+            (levels,) = operators[0].hilbert_space_dims
+            self.tensors = [np.array([superoperator(term, levels) for term in x.terms]) for x in operators]
+
+        def prepare(self, stream, *states):
+            bind(action_class.prepare, self, stream, *states)
+            self.prepared = stream is self.stream
+
+        def compute(self, time, params, states_in, state_out):
+            bind(action_class.compute, self, time, params, states_in, state_out)
+            batch = state_out.shape[-1]
+            assert self.prepared
+            assert (params.dtype, params.shape[1], params.flags.f_contiguous) == (np.float64, batch, True)
+            for operator, tensors, state in zip(self.operators, self.tensors, states_in, strict=True):
+                assert state.stream is self.stream and not np.shares_memory(state.storage, state_out.storage)
+                weights = np.zeros((len(tensors), batch), dtype=complex)
+                for row, coefficient in zip(weights, operator._coefficients, strict=True):
+                    assert coefficient.batch_size == batch
+                    coefficient.callback._inplace_callback(time, on_device(params), row)
+                    row *= coefficient.static_coeff
+                acted = np.tensordot(tensors, state.storage, 2)
+                state_out.storage += np.einsum("tb,tijb->ijb", weights, acted)
+
+    return {"WorkStream": WorkStream, "DenseMixedState": DenseMixedState, "OperatorAction": OperatorAction}
