@@ -3,29 +3,44 @@
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qtwin_support.plot.panels import cell_edges, metric_map, sweep_axis
 from qtwin_support.plot.style import colours, display_name, literal, styled
-from qtwin_support.studies.maps import BudgetMap
+from qtwin_support.studies.maps import CHANNELS, LIMITED, BudgetMap
 
 
 @styled
 def map_figure(result: BudgetMap) -> Figure:
-    figure, panels = plt.subplots(3, 3, figsize=(9.5, 8), sharex=True, sharey=True)
-    for axes, name in zip(panels[:2].flat, ["sensitivity", "rmse", "robustness"], strict=False):
-        metric_map(axes, result, name)
-    for axes, name in zip(panels[1], ["sensitivity", "rmse", "robustness"], strict=True):
+    rows, columns = result.data.valid.shape
+    height = 2.1 * float(np.clip(rows / columns, 0.6, 1.4)) + 0.6
+    figure, panels = plt.subplots(3, 3, figsize=(9.5, 3 * height + 0.5), sharex=True, sharey=True)
+    for axes, name in zip(panels[:2].flat, [*LIMITED, *CHANNELS, "shot_noise"], strict=True):
+        pixel_map(axes, result, name)
+    for axes, name in zip(panels[2], LIMITED, strict=True):
         limiter_map(axes, result, name)
-    for axes, name in zip(panels[2], ["strain_bias", "control_bias", "shot_noise"], strict=True):
-        metric_map(axes, result, name)
     for axes in panels.flat:
         axes.label_outer()
-        axes.set_aspect("equal")
     figure.suptitle(literal(result.device.name))
     return figure
+
+
+def pixel_map(axes: Axes, result: BudgetMap, name: str) -> None:
+    """A variable or a layer, named in the title. A bias is red where positive and blue where negative."""
+    metric_map(axes, result, name)
+    mesh, values = axes.collections[0], result.data[name]
+    assert mesh.colorbar is not None
+    title = mesh.colorbar.ax.get_ylabel()
+    if name in CHANNELS:
+        mesh.set(cmap="coolwarm", norm=CenteredNorm())
+        if not np.nanmax(np.abs(values)) > 0:
+            title = f"{display_name(name)}: none"
+            mesh.set_clim(-1, 1)
+            mesh.colorbar.set_ticks([0])
+    mesh.colorbar.set_label("")
+    axes.set(title=title, aspect="equal")
 
 
 def limiter_map(axes: Axes, result: BudgetMap, metric: str) -> None:
@@ -41,7 +56,14 @@ def limiter_map(axes: Axes, result: BudgetMap, metric: str) -> None:
     patches = [
         Patch(color=known[names[k]], label=display_name(names[k])) for k in np.unique(shown.compressed())
     ]
+    # Under the axis label, where it hides no pixel.
     axes.legend(
-        handles=patches, title="limited by", frameon=True, fontsize=8, title_fontsize=8, loc="lower left"
+        handles=patches,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4,
+        ncols=2,
+        columnspacing=1,
     )
-    axes.set(xlabel=x_label, ylabel=y_label)
+    title = f"limiter of the {'RMSE' if metric == 'rmse' else metric}"
+    axes.set(title=title, xlabel=x_label, ylabel=y_label, aspect="equal")

@@ -4,6 +4,8 @@ from os import PathLike
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qtwin_support.errors import InputError
@@ -18,6 +20,8 @@ from qtwin_support.studies.tables import number_text, without_errors
 
 _FORMATS = ("png", "pdf", "svg")
 _TITLES = {"sensitivity": "Sensitivity", "bias": "Accuracy", "robustness": "Robustness"}
+# The outputs of a signal that lie between 0 and 1.
+_LABELS = {"coherence": "coherence", "population": "population of $m_s = 0$"}
 
 
 def check_plottable(axes: int, path: Path | None) -> None:
@@ -72,11 +76,28 @@ def _plain_figure(result: Result) -> Figure:
         1, len(names), figsize=(3.2 * len(names), 3 if dims else 1.5), squeeze=False
     )
     for axes, name in zip(panels[0], names, strict=True):
-        if dims:
-            (metric_curve if len(dims) == 1 else metric_map)(axes, result, name)
+        label = _LABELS.get(name)
+        if len(dims) == 1:
+            metric_curve(axes, result, name)
+            _frame_curve(axes, name)
+        elif dims:
+            metric_map(axes, result, name)
+            if label:
+                figure.axes[-1].set_ylabel(label)
         else:
             array = result.data[name]
             axes.barh(0, float(array))
-            axes.set(title=f"{array.long_name}: {number_text(float(array), array.units)}", yticks=[])
+            axes.set(title=f"{label or array.long_name}: {number_text(float(array), array.units)}", yticks=[])
     figure.suptitle(literal(result.device.name))
     return figure
+
+
+def _frame_curve(axes: Axes, name: str) -> None:
+    """Keep an error band, which can dwarf its curve or cross zero, from setting the scale."""
+    if name in _LABELS:
+        axes.set(ylabel=_LABELS[name], yscale="linear", ylim=(-0.03, 1.03))
+    elif axes.collections:
+        y = np.asarray(axes.lines[0].get_ydata())
+        if (y := y[np.isfinite(y) & (y > 0)]).size:
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, y.min() / 2), min(high, y.max() * 2))
