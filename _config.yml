@@ -5,7 +5,8 @@ only_build_toc_files: true
 exclude_patterns: [".*", ".*/**", "_build", "build", "*.egg-info", "**.ipynb"]
 
 execute:
-  execute_notebooks: force
+  # Runs every page afresh, with its kernel alive for the {eval} roles in the prose.
+  execute_notebooks: inline
   run_in_temp: true
   timeout: 600
   stderr_output: error
@@ -16,6 +17,8 @@ parse:
 sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
   config:
+    nb_eval_name_regex: ".+"
+    nb_render_markdown_format: myst
     nb_merge_streams: true
     nb_execution_show_tb: true
     autodoc_typehints: none
