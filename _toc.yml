@@ -6,6 +6,7 @@ parts:
       - file: book/guide/install
       - file: book/guide/first-budget
       - file: book/guide/device-files
+      - file: book/guide/sequences-and-noise
   - caption: The paper
     chapters:
       - file: book/paper/introduction
@@ -17,6 +18,8 @@ parts:
       - file: book/notes/02-validation
       - file: book/notes/03-rates-and-contrast
       - file: book/notes/04-metrics-and-attribution
+      - file: book/notes/05-noise
+      - file: book/notes/06-spatial-maps
   - caption: Reference
     chapters:
       - file: book/reference/api

@@ -76,7 +76,9 @@ def walkthrough(
     for (name, signal), colour in zip(signals.items(), (palette.BLUE, palette.GREY), strict=False):
         spin.plot(times * _MICRO, signal, color=colour, label=name)
     spin.set(title="2. Solve for the spin", xlabel="wait (µs)", ylabel="probability of $m_s = 0$")
+    spin.set_ylim(bottom=min(0.4, *(np.min(signal) - 0.1 for signal in signals.values())))
     spin.legend()
+    mark_synthetic(spin, "synthetic: stand-in 1/f noise")
 
     reading = "count / photons"
     calibration.plot(fields * _MICRO, fringe, color=palette.BLUE)
