@@ -3,6 +3,8 @@ CUDA ?= cuda13
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
+# Idle BLAS threads spin, and would take the cores from the other test processes.
+ONE_THREAD_BLAS := OPENBLAS_NUM_THREADS=1
 CHAPTERS := $(shell grep -rl --include='*.md' '^kernelspec:' book)
 
 .PHONY: book test test-cuda lint bench clean
@@ -15,14 +17,14 @@ book: .venv/book.stamp
 	@echo "Open _build/html/index.html"
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(ONE_THREAD_BLAS) $(BIN)/pytest -n auto --maxprocesses 4
 	rm -rf build/chapters && mkdir -p build/chapters
 	$(foreach chapter,$(CHAPTERS),$(BIN)/jupytext --quiet --to ipynb --output build/chapters/$(subst /,-,$(chapter:.md=.ipynb)) $(chapter) &&) true
-	$(BIN)/pytest --nbval-lax --nbval-current-env -n auto --maxprocesses 4 --dist loadscope build/chapters
+	$(ONE_THREAD_BLAS) $(BIN)/pytest --nbval-lax --nbval-current-env -n auto --maxprocesses 4 --dist loadscope build/chapters
 
 # The CUDA packages take gigabytes, and once installed xarray imports them, so they get their own environment.
 test-cuda: .venv-cuda/stamp
-	.venv-cuda/bin/pytest tests/gpu -rs
+	$(ONE_THREAD_BLAS) .venv-cuda/bin/pytest tests/gpu -rs
 
 .venv-cuda/stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-cuda

@@ -6,6 +6,7 @@ Fortran-ordered as (ket, bra, batch), and an action adds to its output.
 
 import numpy as np
 from host_gpu import bind, on_device, real
+from scipy import sparse
 
 
 def superoperator(term, levels):
@@ -58,7 +59,8 @@ def stand_ins():
             assert not any(dual for operator in operators for dual in operator.dualities)
             self.stream, self.operators, self.prepared = stream, operators, False
             (levels,) = operators[0].hilbert_space_dims
-            self.tensors = [np.array([superoperator(term, levels) for term in x.terms]) for x in operators]
+            tensors = [[superoperator(term, levels) for term in x.terms] for x in operators]
+            self.matrices = [sparse.csr_array(np.reshape(x, (-1, levels**2))) for x in tensors]
 
         def prepare(self, stream, *states):
             bind(action_class.prepare, self, stream, *states)
@@ -69,14 +71,14 @@ def stand_ins():
             batch = state_out.shape[-1]
             assert self.prepared
             assert (params.dtype, params.shape[1], params.flags.f_contiguous) == (np.float64, batch, True)
-            for operator, tensors, state in zip(self.operators, self.tensors, states_in, strict=True):
+            for operator, matrix, state in zip(self.operators, self.matrices, states_in, strict=True):
                 assert state.stream is self.stream and not np.shares_memory(state.storage, state_out.storage)
-                weights = np.zeros((len(tensors), batch), dtype=complex)
+                weights = np.zeros((len(operator.terms), batch), dtype=complex)
                 for row, coefficient in zip(weights, operator._coefficients, strict=True):
                     assert coefficient.batch_size == batch
                     coefficient.callback._inplace_callback(time, on_device(params), row)
                     row *= coefficient.static_coeff
-                acted = np.tensordot(tensors, state.storage, 2)
+                acted = (matrix @ state.storage.reshape(-1, batch)).reshape(-1, *state.shape)
                 state_out.storage += np.einsum("tb,tijb->ijb", weights, acted)
 
     return {"WorkStream": WorkStream, "DenseMixedState": DenseMixedState, "OperatorAction": OperatorAction}

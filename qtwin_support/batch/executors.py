@@ -89,7 +89,7 @@ def _dask(workers: int | None, scheduler: str | None) -> Engine:
     from distributed import Client, KilledWorker
 
     local = {"n_workers": workers or thread_count(), "threads_per_worker": 1, "host": "127.0.0.1"}
-    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     try:
         client = Client(
             scheduler, timeout=_CONNECT_SECONDS, set_as_default=False, **({} if scheduler else local | quiet)

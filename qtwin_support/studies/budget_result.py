@@ -95,13 +95,13 @@ class Budget(Result):
         factor, unit = prefixed_unit(np.abs(game.values[np.isfinite(game.values)]).max(initial=0), game.unit)
         # Rounding first keeps a share of -1e-9 from printing as -0.000.
         rows = [
-            [f"  {name}", f"{round(share / factor, 3) + 0:+.3f}", f"{rest / factor:.3f}"]
+            [f"  {name}", f"{round(share / factor, 3) + 0:+.3f}", f"{round(rest / factor, 3) + 0:.3f}"]
             for name, share, rest in players
         ]
         if errors := self._variables.get(f"{metric}_share_error"):
             for row, error in zip(rows, errors.values, strict=True):
                 row[1] += f" ± {error / factor:.3f}"
-        ideal, total = (f"{game.values[k] / factor:.3f}" for k in (0, -1))
+        ideal, total = (f"{round(game.values[k] / factor, 3) + 0:.3f}" for k in (0, -1))
         header = [with_unit(metric.capitalize(), unit), "share", "total without it"]
         return table_text(header, [["  ideal device", ideal], *rows, ["  total", total]])
 

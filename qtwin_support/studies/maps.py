@@ -1,5 +1,6 @@
 """The budget of every pixel of a device that varies across its field of view."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Unpack
 
@@ -97,11 +98,12 @@ def budget_map(
     bias, shares = variables["bias"], variables["bias_share"].values
     valid = ~np.isnan(bias.values)
 
-    for name, mechanism in CHANNELS.items():
-        values = (
-            shares[mechanisms.index(mechanism)] if mechanism in mechanisms else np.where(valid, 0.0, np.nan)
-        )
-        variables[name] = Variable(PIXEL_DIMS, values, bias.attrs | {"long_name": name.replace("_", " ")})
+    for (name, mechanism), suffix in itertools.product(CHANNELS.items(), ("", "_error")):
+        if source := variables.get(f"bias_share{suffix}"):
+            absent = mechanism not in mechanisms
+            values = np.where(valid, 0.0, np.nan) if absent else source.values[mechanisms.index(mechanism)]
+            attrs = bias.attrs | {"long_name": f"{name}{suffix}".replace("_", " ")}
+            variables[name + suffix] = Variable(PIXEL_DIMS, values, attrs)
     # A large share that another cancels does not limit the RMSE; the shot noise then does.
     shot_limited = variables["shot_noise"].values > np.abs(bias.values)
     causes = {

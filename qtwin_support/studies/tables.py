@@ -75,11 +75,21 @@ def _single(metrics: Mapping[str, Variable], remarks: Mapping[str, np.ndarray]) 
     rows = []
     for name, variable in without_errors(metrics).items():
         text = number_text(float(variable.values), variable.unit)
-        if (error := metrics.get(f"{name}_error")) and error.values:
+        if error := _telling_error(metrics, name):
             factor, unit = prefixed_unit(float(variable.values), variable.unit)
-            text = f"{text.removesuffix(unit).strip()} ± {float(error.values) / factor:.2g} {unit}"
+            text = f"{text.removesuffix(unit).strip()} ± {error_text(float(error.values) / factor)} {unit}"
         rows.append([_title(variable), text, limits.get(name, "")])
     return table_text(["", "", ""], rows, "lll")
+
+
+def error_text(error: float) -> str:
+    return f"{float(f'{error:.2g}'):g}"
+
+
+def _telling_error(metrics: Mapping[str, Variable], name: str) -> Variable | None:
+    """The standard error of a metric, unless it is no more than rounding."""
+    error = metrics.get(f"{name}_error")
+    return error if error and (error.values > 1e-12 * np.abs(metrics[name].values)).any() else None
 
 
 def without_errors(metrics: Mapping[str, Variable]) -> dict[str, Variable]:
@@ -94,9 +104,9 @@ def _rows(metrics: Mapping[str, Variable], sweep: Sweep, remarks: Mapping[str, n
         header.append(with_unit(name, unit))
         columns.append([number_text(x / factor, "" if unit else "1") for x in values])
         justify += "r"
-        if (error := metrics.get(f"{name}_error")) and error.values.any():
+        if error := _telling_error(metrics, name):
             header.append("")
-            columns.append([f"± {x / factor:.2g}" for x in error.values])
+            columns.append([f"± {error_text(x / factor)}" for x in error.values])
             justify += "l"
         if name in remarks:
             header.append("limiter")
@@ -109,8 +119,8 @@ def _ranges(metrics: Mapping[str, Variable], remarks: Mapping[str, np.ndarray]) 
     rows = []
     for name, variable in without_errors(metrics).items():
         row = [_title(variable), *(number_text(x, variable.unit) for x in _quantiles(variable.values))]
-        if (error := metrics.get(f"{name}_error")) and error.values.any():
-            row[2] += f" ± {format_quantity(_quantiles(error.values)[1], error.unit, 2)}"
+        if error := _telling_error(metrics, name):
+            row[2] += f" ± {format_quantity(float(error_text(_quantiles(error.values)[1])), error.unit)}"
         if name in remarks:
             limiters, counts = np.unique(remarks[name], return_counts=True)
             ranked = sorted(zip(-counts / counts.sum(), limiters, strict=True))

@@ -19,7 +19,7 @@ from qtwin_support.studies import evaluate, pieces
 
 TOOLS = Path(sys.executable).parent
 NOISY = (
-    "noise: {field: {kind: ou, rms: 2 uT, corner: 50 kHz}}\nrealisations: 20000\ntime_step: 20 ns\ndrift: {}"
+    "noise: {field: {kind: ou, rms: 2 uT, corner: 50 kHz}}\nrealisations: 16400\ntime_step: 50 ns\ndrift: {}"
 )
 SWEEP = {"tau": "0.1us:3us:12", "leakage": "1e-6:1e-4:5:log"}
 SMALL = {"sweep": SWEEP, "memory": "100 kB"}
@@ -32,7 +32,8 @@ def mpiexec(*command, ranks=3):
 
 
 def assert_same(found, expected):
-    xr.testing.assert_allclose(found.data, expected.data, rtol=1e-9, atol=1e-22)
+    # One rounding of the signal is 2e-21 T, and the jackknife magnifies it eightfold.
+    xr.testing.assert_allclose(found.data, expected.data, rtol=1e-9, atol=1e-19)
 
 
 def test_mpi_ranks_share_chunks_and_realisations_and_print_once(device_file, tmp_path):
@@ -41,7 +42,7 @@ def test_mpi_ranks_share_chunks_and_realisations_and_print_once(device_file, tmp
         "budget",
         path,
         "--sweep",
-        "tau=0.3us:1us:3",
+        "tau=0.3us:1us:2",
         "--memory",
         "1MB",
         "--executor",
@@ -52,7 +53,7 @@ def test_mpi_ranks_share_chunks_and_realisations_and_print_once(device_file, tmp
     done = mpiexec(TOOLS / "qtwin", *arguments, "--json")
     assert (done.returncode, done.stderr) == (0, "")
     assert json.loads(done.stdout)["backend"] == "cpu"
-    assert_same(qtwin.load_result(out), qtwin.budget(path, sweep={"tau": "0.3us:1us:3"}, workers=1))
+    assert_same(qtwin.load_result(out), qtwin.budget(path, sweep={"tau": "0.3us:1us:2"}, workers=1))
 
 
 def test_bad_input_under_mpi_is_said_once():

@@ -17,6 +17,8 @@ from qtwin_support.errors import InputError
 
 # A step times the fastest rate. The error of an oscillation adds up, and that of a decay dies with it.
 _HAMILTONIAN_STRIDE, _JUMP_STRIDE = 0.02, 0.1
+# A tangent can move where the state rests, and the rates do not show that.
+_LEAST_STEPS = 16
 
 
 class CuDensityMatBackend:
@@ -77,7 +79,7 @@ def _step_count(model: Model, segment: Segment, names: Sequence[str]) -> int:
             f"cudensitymat: too stiff for RK4. The rate '{name}' asks for {total:.3g} steps in one "
             f"segment, and {MAX_STEPS:,} is the limit. Use the cupy or the cpu back end, or cap that rate."
         )
-    return max(math.ceil(total), 1)
+    return max(math.ceil(total), _LEAST_STEPS)
 
 
 def operator_term(model: Model, name: str) -> Any:

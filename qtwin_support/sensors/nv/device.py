@@ -65,7 +65,7 @@ class NVDevice(NVFields):
     )
     signal_outputs: ClassVar[Mapping[str, Output]] = {
         "coherence": Output("", "coherence"),
-        "population": Output("", "m_s = 0 population"),
+        "population": Output("", "population of m_s = 0"),
     }
 
     def read(self) -> Reading:
