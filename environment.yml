@@ -15,6 +15,7 @@ dependencies:
   - rich>=13.7
   - scipy>=1.15
   - typer>=0.15
+  - wfdb>=4.3
   - xarray>=2024.10
   - pip
   - pip:
