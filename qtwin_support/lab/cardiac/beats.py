@@ -1,0 +1,197 @@
+"""Finding heartbeats with no ECG channel, at either polarity, under an ambient field."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qtwin_support.errors import InputError, PhysicsWarning
+from qtwin_support.lab.cardiac.recording import Recording, announce
+from qtwin_support.lab.cardiac.screening import Screened, screen
+from qtwin_support.lab.cardiac.spectra import band_pass, principal_modes
+
+MIN_RATE = 50.0
+_QRS_BAND = (7.0, 30.0)
+# In seconds: half a QRS complex, the least interval, the reach of a T wave, and a span that holds a beat.
+_HALF_QRS, _REFRACTORY, _T_WAVE, _SPAN = 0.05, 0.22, 0.36, 2.0
+# Peaks of Gaussian noise stand about 2.2 times above its median envelope.
+_NO_BEATS, _FAINT = 3.0, 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """The heartbeats of a recording.
+
+    Attributes:
+        times: of the R peaks, in seconds on the recording's own clock.
+        intervals: from each beat to the next; NaN across a gap.
+        contrast: the height of a typical beat over the background, in the detector's envelope.
+        trace: the mix of channels in which the beats were found, in the QRS band, with the R peak near 1.
+        faults: 'dead', 'saturated' or 'patchy', for each channel that was left out.
+        gaps: (gaps, 2), the start and the end of each, in seconds.
+        warnings: the reasons to doubt the result, as they were announced.
+    """
+
+    recording: Recording
+    times: np.ndarray = field(repr=False)
+    intervals: np.ndarray = field(repr=False)
+    contrast: float
+    trace: np.ndarray = field(repr=False)
+    faults: dict[str, str]
+    gaps: np.ndarray = field(repr=False)
+    warnings: list[str]
+
+    @property
+    def heart_rate(self) -> float:
+        """Beats per minute; NaN if there is no interval to measure."""
+        whole = self.intervals[np.isfinite(self.intervals)]
+        return 60 / float(whole.mean()) if whole.size else math.nan
+
+    @property
+    def samples(self) -> np.ndarray:
+        return np.rint((self.times - self.recording.start) * self.recording.rate).astype(int)
+
+
+def find_beats(recording: Recording, channels: Sequence[str] | None = None) -> Beats:
+    """The R peaks of a magnetocardiogram or an ECG. For research, and not for diagnosis.
+
+    By default it uses the magnetic channels or, if there are none, those in the unit of the first.
+    """
+    unit = "T" if "T" in recording.units else recording.units[0]
+    alike = [name for name, own in zip(recording.names, recording.units, strict=True) if own == unit]
+    chosen, log = recording.select(channels or alike), list[str]()
+    return beats_of(chosen, screen(chosen, log), log)
+
+
+def beats_of(recording: Recording, screened: Screened, log: list[str]) -> Beats:
+    from scipy.ndimage import maximum_filter1d
+
+    rate, half = recording.rate, round(_HALF_QRS * recording.rate)
+    if rate < MIN_RATE:
+        raise InputError(
+            f"a sampling rate of {rate:.4g} Hz is too low for a QRS complex, which needs {MIN_RATE:g} Hz. "
+            "Check the rate and the unit of time."
+        )
+    usable = ~maximum_filter1d(screened.spoiled, 2 * half + 1, mode="constant", cval=True)
+    components = _whitened(band_pass(screened.values, rate, _QRS_BAND))
+    heart = max(components, key=lambda row: _prominence(_envelope(row[None], half), usable, rate))[None]
+    peaks, contrast = _peaks(_envelope(heart, half), usable, rate)
+    # With too few beats, some mix of the channels would single out any chosen instants.
+    if len(peaks) >= max(len(components), 8):
+        for _ in range(2):
+            heart = _heart_subspace(components, peaks, half)
+            peaks, contrast = _peaks(_envelope(heart, half), usable, rate)
+    if contrast < _NO_BEATS:
+        raise InputError("no heartbeat stands out from the noise. Check the channels and the sampling rate.")
+    if contrast < _FAINT:
+        message = f"the beats stand only {contrast:.1f} times above the noise: some will be missed or false."
+        announce(message, PhysicsWarning, log)
+
+    peaks = _aligned(heart, _with_odd_beats(peaks, _envelope(components, half) * usable, rate), half)
+    broken = np.diff(np.cumsum(screened.spoiled)[peaks]) > 0
+    intervals, trace = np.where(broken, np.nan, np.diff(peaks) / rate), heart[0] / np.median(heart[0, peaks])
+    times, gaps = (recording.start + samples / rate for samples in (peaks, screened.gaps))
+    beats = Beats(recording, times, intervals, contrast, trace, screened.faults, gaps, log)
+    if beats.heart_rate < 25:
+        message = f"{beats.heart_rate:.0f} beats a minute is too slow for a heart. Check the sampling rate."
+        announce(message, PhysicsWarning, log)
+    return beats
+
+
+def epochs(values: np.ndarray, centres: np.ndarray, before: int, after: int) -> np.ndarray:
+    """The stretch around each centre, (channels, centres, samples). The ends of the record are repeated."""
+    return values.take(centres[:, None] + np.arange(-before, after + 1), axis=1, mode="clip")
+
+
+def _whitened(values: np.ndarray) -> np.ndarray:
+    """Principal components of equal size. The ambient, however strong, is then one among the others."""
+    variances, patterns = principal_modes(values)
+    real = variances > 1e-13 * variances[0]
+    return (patterns[:, real] / np.sqrt(variances[real])).T @ values
+
+
+def _envelope(rows: np.ndarray, half: int) -> np.ndarray:
+    from scipy.ndimage import uniform_filter1d
+
+    # Two passes give a rounded top, with one maximum for each complex.
+    power = uniform_filter1d(uniform_filter1d((rows**2).sum(axis=0), half + 1), half + 1)
+    return np.sqrt(np.maximum(power, 1e-12))
+
+
+def _span_maxima(envelope: np.ndarray, usable: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    samples = np.flatnonzero(usable)
+    if not samples.size:
+        raise InputError("gaps break up the whole recording. Choose the channels that have none.")
+    starts = np.linspace(0, len(samples), max(int(len(samples) / (_SPAN * rate)), 1), endpoint=False).astype(
+        int
+    )
+    return samples[starts], np.maximum.reduceat(envelope[samples], starts)
+
+
+def _prominence(envelope: np.ndarray, usable: np.ndarray, rate: float) -> float:
+    """Large for a signal that peaks in most spans, as a heart does and a rare artefact does not."""
+    return float(np.median(_span_maxima(envelope, usable, rate)[1]) / np.median(envelope[usable]))
+
+
+def _peaks(envelope: np.ndarray, usable: np.ndarray, rate: float) -> tuple[np.ndarray, float]:
+    """The maxima that reach 40 % of the way from the background to the nearby beats, and their contrast."""
+    from scipy.ndimage import median_filter
+    from scipy.signal import find_peaks
+
+    starts, maxima = _span_maxima(envelope, usable, rate)
+    background = np.median(envelope[usable])
+    nearby = np.maximum(median_filter(maxima, 7, mode="mirror"), 0.4 * np.median(maxima))
+    peaks = find_peaks(envelope * usable, distance=_REFRACTORY * rate)[0]
+    level = np.interp(peaks, starts + _SPAN * rate / 2, nearby)
+    peaks = peaks[envelope[peaks] > np.maximum(0.6 * background + 0.4 * level, 1.5 * background)]
+    peaks = peaks[usable[peaks - 1] & usable[peaks + 1]]
+    if not peaks.size:
+        return peaks, 0.0
+    heights, close = envelope[peaks], np.diff(peaks) < _T_WAVE * rate
+    shadowed = np.r_[False, close & (heights[1:] < 0.7 * heights[:-1])]
+    shadowed |= np.r_[close & (heights[:-1] < 0.7 * heights[1:]), False]
+    return peaks[~shadowed], float(np.median(heights[~shadowed]) / background)
+
+
+def _heart_subspace(components: np.ndarray, peaks: np.ndarray, half: int) -> np.ndarray:
+    """The mixes of channels whose power gathers most in the beats, each weighted by its signal-to-noise."""
+    complexes = epochs(components, peaks, half, half)
+    # Scaling each to one size keeps a single large artefact from choosing the mix.
+    sizes = np.linalg.norm(complexes, axis=(0, 2))
+    complexes *= (np.median(sizes) / np.maximum(sizes, np.median(sizes)))[:, None]
+    mixes = principal_modes(complexes.reshape(len(components), -1))[1][:, :3].T @ components
+    envelopes = np.array([_envelope(row[None], half) for row in mixes])
+    background = np.median(envelopes, axis=1)
+    excess = (np.median(envelopes[:, peaks], axis=1) / background) ** 2 - 1
+    order = [k for k in np.argsort(-excess) if excess[k] >= 0.2 * excess.max()] or [0]
+    return mixes[order] / background[order, None]
+
+
+def _with_odd_beats(peaks: np.ndarray, envelope: np.ndarray, rate: float) -> np.ndarray:
+    """Search each long interval in the `envelope` of all components: an ectopic beat has its own map."""
+    if len(peaks) < 3:
+        return peaks
+    intervals, margin = np.diff(peaks), round(_REFRACTORY * rate)
+    threshold = max(2 * np.median(envelope[envelope > 0]), 0.7 * np.median(envelope[peaks]))
+    long = np.flatnonzero(intervals > max(1.5 * np.median(intervals), 2 * margin))
+    found = [peaks[k] + margin + envelope[peaks[k] + margin : peaks[k + 1] - margin].argmax() for k in long]
+    # The edge of a gap, or of the stretch that was searched, is no peak.
+    odd = [
+        k
+        for k in found
+        if threshold < envelope[k - 1 : k + 2].min() and envelope[k - 1 : k + 2].argmax() == 1
+    ]
+    return np.union1d(peaks, odd).astype(int)
+
+
+def _aligned(heart: np.ndarray, peaks: np.ndarray, half: int) -> np.ndarray:
+    """Each peak moved to where it best matches the median complex, and then to that complex's extreme."""
+    template = np.median(epochs(heart, peaks, half, half), axis=1)
+    reach = half // 2
+    windows = np.lib.stride_tricks.sliding_window_view(
+        epochs(heart, peaks, half + reach, half + reach), 2 * half + 1, axis=2
+    )
+    peaks = peaks + np.einsum("cbls,cs->bl", windows, template).argmax(axis=1) - reach
+    template = np.median(epochs(heart, peaks, half, half), axis=1)
+    return np.clip(peaks + (template**2).sum(axis=0).argmax() - half, 0, heart.shape[1] - 1)

@@ -1,0 +1,147 @@
+"""From a file to a recording: one unit, one even clock, and the sensors."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtwin_support.errors import InputError
+from qtwin_support.lab.cardiac.contents import (
+    Contents,
+    has_unit_of,
+    is_npz,
+    netcdf_contents,
+    npz_contents,
+    table_contents,
+)
+from qtwin_support.lab.cardiac.physionet import header_of, wfdb_contents
+from qtwin_support.lab.cardiac.recording import Recording, check_size, listed
+from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
+from qtwin_support.lab.grid import signature
+from qtwin_support.lab.tables import Column, read_table
+from qtwin_support.units import Quantity, to_si
+
+_RATE = Quantity("Hz", positive=True, high=1e6)
+
+
+def read_recording(
+    path: str | PathLike[str],
+    sensors: str | PathLike[str] | None = None,
+    *,
+    earth_field: ArrayLike | None = None,
+    rate: float | str | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Recording:
+    """Read a table, a WFDB record, an npz file or a netCDF file.
+
+    Args:
+        sensors: a table with the columns channel, x, y, z, nx, ny, nz. It replaces any that the file holds.
+        earth_field: for scalar sensors, the direction of the Earth's field. It replaces their axes.
+        rate: the sampling rate, as in '1 kHz'. It replaces the file's own clock.
+        unit: the magnetic unit of the channels that name none, as in 'pT'.
+        sheet, decimal: as for any table; a workbook's sheet, and 'point' or 'comma'.
+    """
+    path = Path(path)
+    with _naming("--rate"):
+        given_rate = None if rate is None else _RATE.parse(rate)
+    with _naming("--unit"):
+        to_si(1.0, unit or "T", "T")
+    with _naming(path):
+        contents = _contents(path, sheet, decimal)
+        recording = _assemble(contents, given_rate, unit)
+    if sensors is None and not contents.sensors:
+        return recording
+
+    magnetic = [name for name, own in zip(recording.names, recording.units, strict=True) if own == "T"]
+    if not magnetic:
+        raise InputError(
+            f"{path}: none of its channels ({listed(recording.names, 3)}) has a magnetic unit. "
+            "Put it in their names, as in 'ch1 (pT)' or 'field_pT', or give it with --unit."
+        )
+    columns = contents.sensors if sensors is None else read_table(sensors, decimal=decimal).columns
+    with _naming(sensors or path):
+        return replace(recording, sensors=sensors_from(columns, magnetic, earth_field))
+
+
+@contextmanager
+def _naming(source: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
+
+
+def _contents(path: Path, sheet: str | None, decimal: str | None) -> Contents:
+    if header := header_of(path):
+        return wfdb_contents(header)
+    if is_npz(path):
+        return npz_contents(path)
+    if (start := signature(path)).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        return netcdf_contents(path, classic=start.startswith(b"CDF"))
+    return table_contents(path, sheet, decimal)
+
+
+def _assemble(contents: Contents, rate: float | None, unit: str | None) -> Recording:
+    channels = [replace(column, unit=column.unit or unit) for column in contents.channels]
+    if not channels or len(channels[0].values) < 3:
+        raise InputError(
+            "holds no channel of samples. Give a column for each channel and a row for each time."
+        )
+    check_distinct([column.name for column in channels])
+    rows: np.ndarray | slice = slice(None)
+    slots, start = np.arange(len(channels[0].values)), 0.0
+    if rate is None and contents.time is not None:
+        times = _seconds(contents.time)
+        rows = np.flatnonzero(np.isfinite(times))
+        slots, rate, start = _even_clock(times[rows])
+    rate = rate or contents.rate
+    if rate is None:
+        raise InputError(
+            "has no clock. Add a column such as 'time (s)', or give the sampling rate with --rate."
+        )
+    with _naming("the sampling rate"):
+        _RATE.check(rate)
+    check_size(len(channels), slots[-1] + 1)
+
+    values, units = np.full((len(channels), int(slots[-1]) + 1), np.nan), []
+    for row, column in zip(values, channels, strict=True):
+        magnetic = has_unit_of(column, "T")
+        row[slots.astype(int)] = (column.si("T") if magnetic else column.values)[rows]
+        units.append("T" if magnetic else column.unit or "")
+    values[~(np.abs(values) < 1e30)] = np.nan
+    names = tuple(column.name for column in channels)
+    return Recording(names, tuple(units), values, rate, start, synthetic=contents.synthetic)
+
+
+def _seconds(time: Column) -> np.ndarray:
+    if time.is_text or not has_unit_of(time, "s"):
+        raise InputError(
+            f"'{time}' is not numbers with a unit of time. Name it as 'time (s)' or 'time_ms', "
+            "or give the sampling rate with --rate."
+        )
+    return time.si("s")
+
+
+def _even_clock(times: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The place of each row on an even grid, the grid's rate, and its start. A jump in time leaves a gap."""
+    remedy = "Mend the times, or give --rate to take the rows as evenly spaced."
+    steps = np.diff(times)
+    if len(times) < 3:
+        raise InputError(f"has fewer than three times. {remedy}")
+    if (steps <= 0).any():
+        raise InputError(
+            f"the time repeats or runs backwards after {times[(steps <= 0).argmax()]:g} s. {remedy}"
+        )
+    # Rounded times alternate between two steps, so only their mean gives the rate.
+    plain = steps < 1.75 * np.median(steps)
+    slots = np.r_[0, np.cumsum(np.where(plain, 1, np.rint(steps / steps[plain].mean())))]
+    step = (times[-1] - times[0]) / slots[-1]
+    if np.abs(times - times[0] - step * slots).max() > max(step, 0.005):
+        raise InputError(f"the samples are not evenly spaced. {remedy}")
+    return slots, float(f"{1 / step:.12g}"), float(times[0])

@@ -1,0 +1,104 @@
+"""The table of sensors: a row for each channel, with its position and its axis."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtwin_support.errors import InputError, InputWarning, quoted
+from qtwin_support.lab.cardiac.contents import label_text
+from qtwin_support.lab.cardiac.recording import Sensors, listed, name_key
+from qtwin_support.lab.cardiac.region import unit_vector
+from qtwin_support.lab.tables import Column
+
+_NAME_HEADINGS = ("channel", "name", "label", "sensor")
+_POSITION_PREFIXES, _AXIS_PREFIXES = ("", "pos", "position"), ("n", "e", "axis")
+# An array over a chest is neither smaller nor larger than this, in metres.
+_EXTENT = (0.005, 3.0)
+
+
+def sensors_from(columns: list[Column], channels: Sequence[str], earth_field: ArrayLike | None) -> Sensors:
+    """The sensors of those `channels` that the table names, in the recording's order."""
+    names = _names(columns)
+    coordinates = _triple(columns, _POSITION_PREFIXES)
+    if coordinates is None:
+        raise InputError(
+            "needs the columns channel, x (mm), y (mm), z (mm) and, for vector sensors, nx, ny, nz. "
+            f"It has {listed([c.name for c in columns])}."
+        )
+    positions = np.column_stack([_metres(column) for column in coordinates])
+    if earth_field is not None:
+        axes = np.tile(unit_vector(earth_field, "the direction of the Earth's field"), (len(names), 1))
+    elif components := _triple(columns, _AXIS_PREFIXES):
+        axes = np.column_stack([replace(column, unit=None).si("") for column in components])
+    else:
+        raise InputError(
+            "gives no axes. Add the columns nx, ny and nz or, for scalar sensors, give the direction of the "
+            "Earth's field in the same frame (--earth-field 0,0,1)."
+        )
+
+    table = Sensors(names, positions, axes).select(matched := _matched(names, channels))
+    broken = ~np.isfinite(table.positions + table.axes).all(axis=1) | ~table.axes.any(axis=1)
+    if broken.any():
+        name = table.names[broken.argmax()]
+        raise InputError(
+            f"the channel {quoted(name)} lacks a position or an axis. Fill in its row, or remove it."
+        )
+    extent = np.ptp(table.positions, axis=0).max()
+    if extent and not _EXTENT[0] <= extent <= _EXTENT[1]:
+        raise InputError(f"the array would be {extent:.3g} m across. Check the unit of the positions.")
+    return Sensors(tuple(matched), table.positions, np.array([unit_vector(axis) for axis in table.axes]))
+
+
+def check_distinct(names: Sequence[str]) -> None:
+    counts = Counter(map(name_key, names))
+    if repeated := [name for name in names if counts[name_key(name)] > 1]:
+        raise InputError(f"the channel {quoted(repeated[0])} appears twice. Give each its own name.")
+
+
+def _names(columns: list[Column]) -> tuple[str, ...]:
+    named = [c for heading in _NAME_HEADINGS for c in columns if name_key(c.name) == heading]
+    column = next(iter(named + [c for c in columns if c.is_text]), None)
+    if column is None:
+        raise InputError("does not name its channels. Add a column 'channel', with the recording's names.")
+    names = tuple(map(label_text, column.values))
+    check_distinct(names)
+    return names
+
+
+def _triple(columns: list[Column], prefixes: Sequence[str]) -> list[Column] | None:
+    keys = [name_key(column.name) for column in columns]
+    for prefix in prefixes:
+        counts = [keys.count(prefix + axis) for axis in "xyz"]
+        if max(counts) > 1:
+            raise InputError(
+                f"has two columns called '{prefix}{'xyz'[counts.index(max(counts))]}'. Keep one."
+            )
+        if all(counts):
+            return [columns[keys.index(prefix + axis)] for axis in "xyz"]
+    return None
+
+
+def _metres(column: Column) -> np.ndarray:
+    if not column.unit:
+        raise InputError(f"{quoted(column.name)} has no unit. Name it so: '{column.name} (mm)'.")
+    return column.si("m")
+
+
+def _matched(names: Sequence[str], channels: Sequence[str]) -> list[str]:
+    placed, recorded = set(map(name_key, names)), set(map(name_key, channels))
+    if not placed & recorded:
+        raise InputError(
+            f"names {listed(names, 3)}, but the recording's magnetic channels are {listed(channels, 3)}. "
+            "Use the same names in both."
+        )
+    for reason, strays in (
+        ("have no position", [name for name in channels if name_key(name) not in placed]),
+        ("are not magnetic channels of the recording", [n for n in names if name_key(n) not in recorded]),
+    ):
+        if strays:
+            warnings.warn(f"left out, because they {reason}: {listed(strays)}.", InputWarning, stacklevel=4)
+    return [name for name in channels if name_key(name) in placed]
