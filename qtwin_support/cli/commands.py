@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from qtwin_support.cli import recordings
 from qtwin_support.cli.options import (
     DeviceArgument,
     JsonOption,
@@ -104,6 +105,10 @@ def contrast(
     loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
     check_destinations(out, plot, len(axes))
     deliver(contrast(loaded, sweep=axes), out, plot, as_json)
+
+
+app.command()(recordings.beats)
+app.command()(recordings.mcg)
 
 
 @app.command()

@@ -1,0 +1,190 @@
+"""Single panels of a magnetocardiogram. Each draws on the axes that it is given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from qtwin_support import palette
+from qtwin_support.lab.cardiac import Beats, ErrorMap, Magnetocardiogram
+from qtwin_support.lab.cardiac.monte_carlo import TARGET
+from qtwin_support.plot.style import literal, mark_synthetic
+
+_PICO, _MILLI = 1e12, 1e3
+_HALO = [patheffects.withStroke(linewidth=2.2, foreground=palette.BLACK)]
+
+
+def beat_trace(axes: Axes, beats: Beats, seconds: float = 10.0) -> None:
+    """The first `seconds` of the detector's trace, with the R peaks."""
+    recording = beats.recording
+    first = max(beats.samples[0] - round(recording.rate), 0)
+    samples = np.arange(first, min(first + round(seconds * recording.rate), len(beats.trace)))
+    shown = beats.samples <= samples[-1]
+    axes.plot(recording.start + samples / recording.rate, beats.trace[samples], linewidth=0.8)
+    axes.plot(
+        beats.times[shown], beats.trace[beats.samples[shown]], "o", color=palette.VERMILLION, markersize=4
+    )
+    axes.set(xlabel="time (s)", ylabel="QRS band (R = 1)")
+    _label(axes, beats)
+
+
+def beat_intervals(axes: Axes, beats: Beats) -> None:
+    """The interval before each beat. A missed beat doubles one, and a false beat splits one."""
+    axes.plot(beats.times[1:], beats.intervals, ".", color=palette.BLUE, markersize=3)
+    for start, stop in beats.gaps[np.argsort(-np.diff(beats.gaps)[:, 0])[:100]]:
+        axes.axvspan(start, stop, color=palette.GREY, alpha=0.3)
+    axes.set(xlabel="time (s)", ylabel="interval (s)", ylim=(0, 1.2 * np.nanmax([*beats.intervals, 1])))
+    _label(axes, beats)
+
+
+def field_map(axes: Axes, result: Magnetocardiogram) -> None:
+    """The QRS field after rejection, seen from above the array, with the fitted dipole.
+
+    It shows the channels along the commonest axis, since different components make no one map.
+    """
+    region, sensors, source = result.model.region, result.sensors, result.source
+    alignment = sensors.axes @ sensors.axes.T
+    alignment = alignment[(np.abs(alignment) > 0.9).sum(axis=1).argmax()]
+    shown = np.abs(alignment) > 0.9
+    places = _MILLI * sensors.positions[shown] @ region.frame[:2].T
+    values = _PICO * (result.average.qrs_map * np.sign(alignment))[shown]
+    scale: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -np.abs(values).max(), "vmax": np.abs(values).max()}
+    _surface(axes, places, values, scale)
+    dots = axes.scatter(
+        places[:, 0],
+        places[:, 1],
+        c=values,
+        s=22,
+        edgecolors=palette.BLACK,
+        linewidths=0.6,
+        zorder=3,
+        **scale,
+    )
+    axes.figure.colorbar(dots, ax=axes, label="field (pT)", shrink=0.85)
+
+    centre = _MILLI * region.frame[:2] @ source.position
+    arm = (
+        0.13 * np.ptp(places, axis=0).max() * region.frame[:2] @ source.moment / np.linalg.norm(source.moment)
+    )
+    axes.plot(*centre, "o", color=palette.BLACK, markersize=4, zorder=4)
+    arrow = {"arrowstyle": "-|>", "color": palette.BLACK, "linewidth": 1.6}
+    axes.annotate("", centre + arm, centre - arm, arrowprops=arrow, zorder=4, annotation_clip=False)
+    axes.update_datalim([centre + arm, centre - arm])
+    axes.set(xlabel=_direction(region.frame[0]), ylabel=_direction(region.frame[1]))
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.use_sticky_edges = False
+    axes.margins(0.06, 0.16)
+    _label(axes, result.beats)
+
+
+def _surface(axes: Axes, places: np.ndarray, values: np.ndarray, scale: dict[str, Any]) -> None:
+    from scipy.interpolate import griddata
+
+    if (
+        len(np.unique(places.round(3), axis=0)) == len(places) > 3
+        and np.linalg.matrix_rank(places - places[0]) == 2
+    ):
+        x, y = np.meshgrid(*np.linspace(places.min(axis=0), places.max(axis=0), 120).T)
+        levels = np.linspace(scale["vmin"], scale["vmax"], 18)
+        axes.contourf(x, y, griddata(places, values, (x, y), "cubic"), levels, extend="both", **scale)
+
+
+def _direction(axis: np.ndarray) -> str:
+    k = int(np.abs(axis).argmax())
+    if abs(axis[k]) > 0.999:
+        return f"{'−' * bool(axis[k] < 0)}{'xyz'[k]} (mm)"
+    return f"along ({', '.join(f'{x:.2f}' for x in axis)}) (mm)"
+
+
+def mean_beat(axes: Axes, result: Magnetocardiogram) -> None:
+    """The averaged beat of every channel. The strongest stands out, and a line marks the field map."""
+    average = result.average
+    time, strongest = _MILLI * average.time, int(np.abs(average.qrs_map).argmax())
+    axes.plot(time, _PICO * average.field.T, color=palette.GREY, linewidth=0.5, alpha=0.7)
+    name = literal(result.sensors.names[strongest][:20])
+    axes.plot(time, _PICO * average.field[strongest], color=palette.BLUE, label=f"channel {name}")
+    axes.axvline(time[average.peak], color=palette.BLACK, linewidth=0.6, linestyle=":")
+    axes.set(xlabel="time from the R peak (ms)", ylabel="field (pT)")
+    axes.legend(loc="upper right", handlelength=1)
+    _label(axes, result.beats)
+
+
+def spectra(axes: Axes, result: Magnetocardiogram) -> None:
+    """The median channel's spectrum before and after the rejection, with the band of the floors."""
+    curves = [("before", result.before, palette.VERMILLION), ("after", result.after, palette.BLUE)]
+    for name, spectrum, colour in (
+        curves if result.rejected.size else [("floor", result.before, palette.BLUE)]
+    ):
+        label = f"{name}: {_PICO * spectrum.floor(result.band):.3g} pT/√Hz"
+        axes.loglog(
+            spectrum.frequency[1:-1], _PICO * spectrum.typical[1:-1], color=colour, lw=1.1, label=label
+        )
+    axes.axvspan(*result.band, color=palette.GREY, alpha=0.15, linewidth=0)
+    axes.set(xlabel="frequency (Hz)", ylabel="density (pT/√Hz)")
+    axes.set_ylim(bottom=axes.get_ylim()[0] / 3)
+    axes.legend(loc="lower left", handlelength=1)
+    _label(axes, result.beats)
+
+
+def fit_against_data(axes: Axes, result: Magnetocardiogram) -> None:
+    """The fitted dipole's field against the QRS field, both after the rejection."""
+    axes.axline((0, 0), slope=1, color=palette.GREY, linewidth=0.8)
+    measured, fitted = _PICO * result.average.qrs_map, _PICO * result.fitted_map
+    noise = _PICO * result.average.noise() or None
+    axes.errorbar(measured, fitted, xerr=noise, fmt="o", color=palette.BLUE, markersize=3.5, elinewidth=0.8)
+    text = f"{_MILLI * result.source.depth:.0f} mm deep\nmisfit {100 * result.source.residual:.2g} %"
+    axes.text(0.04, 0.96, text, transform=axes.transAxes, va="top", size=9)
+    axes.set(xlabel="QRS field (pT)", ylabel=f"{result.source.kind} dipole (pT)")
+    _label(axes, result.beats)
+
+
+def localisation_map(
+    axes: Axes, errors: ErrorMap, target: float = TARGET, marks: Mapping[str, float] | None = None
+) -> None:
+    """The rms error over noise and gain, with the contour of `target`. `marks` are noises to star at 1 %."""
+    rows, columns = errors.noise > 0, errors.gain > 0
+    x, y, rms = (
+        _PICO * errors.noise[rows],
+        100 * errors.gain[columns],
+        _MILLI * errors.rms[rows][:, columns].T,
+    )
+    mesh = axes.pcolormesh(x, y, rms, norm=LogNorm(), shading="gouraud", rasterized=True)
+    axes.set(xlabel="noise of the average (pT)", ylabel="gain error (%)", xscale="log", yscale="log")
+    axes.figure.colorbar(mesh, ax=axes, label="rms error (mm)")
+    if rms.min() < _MILLI * target < rms.max():
+        # Squared errors add, so contouring them follows the true curve between the points of the map.
+        contour = axes.contour(x, y, rms**2, [(_MILLI * target) ** 2], colors="white", linewidths=1.5)
+        axes.clabel(contour, fmt=lambda _: f"{_MILLI * target:g} mm", fontsize=9)
+    for name, noise in (marks or {}).items():
+        if x[0] <= _PICO * noise <= x[-1]:
+            axes.plot(_PICO * noise, 1, "*", color="white", markeredgecolor=palette.BLACK, markersize=12)
+            style: dict[str, Any] = {
+                "color": "white",
+                "size": 9,
+                "ha": "right",
+                "va": "center",
+                "path_effects": _HALO,
+            }
+            axes.annotate(literal(name), (_PICO * noise, 1), (-8, 0), textcoords="offset points", **style)
+
+
+def error_against_gain(axes: Axes, errors: ErrorMap, target: float = TARGET) -> None:
+    """The rms error against the gain error, at the lowest noise of the map."""
+    gains = errors.gain > 0
+    label = f"with {_PICO * errors.noise[0]:.2g} pT of noise" if errors.noise[0] else "without noise"
+    axes.loglog(
+        100 * errors.gain[gains], _MILLI * errors.rms[0, gains], "o-", color=palette.BLUE, ms=4, label=label
+    )
+    axes.axhline(
+        _MILLI * target, color=palette.GREY, linestyle="--", linewidth=1, label=f"{_MILLI * target:g} mm"
+    )
+    axes.set(xlabel="gain error (%)", ylabel="rms error (mm)")
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
+
+
+def _label(axes: Axes, beats: Beats) -> None:
+    if beats.recording.synthetic:
+        mark_synthetic(axes)
