@@ -174,7 +174,7 @@ def localisation_map(
 def error_against_gain(axes: Axes, errors: ErrorMap, target: float = TARGET) -> None:
     """The rms error against the gain error, at the lowest noise of the map."""
     gains = errors.gain > 0
-    label = f"with {_PICO * errors.noise[0]:.2g} pT of noise" if errors.noise[0] else "without noise"
+    label = f"noise {_PICO * errors.noise[0]:.2g} pT" if errors.noise[0] else "no noise"
     axes.loglog(
         100 * errors.gain[gains], _MILLI * errors.rms[0, gains], "o-", color=palette.BLUE, ms=4, label=label
     )
@@ -182,7 +182,7 @@ def error_against_gain(axes: Axes, errors: ErrorMap, target: float = TARGET) -> 
         _MILLI * target, color=palette.GREY, linestyle="--", linewidth=1, label=f"{_MILLI * target:g} mm"
     )
     axes.set(xlabel="gain error (%)", ylabel="rms error (mm)")
-    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.9))
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.9), handlelength=1.4)
 
 
 def _label(axes: Axes, beats: Beats) -> None:

@@ -28,14 +28,14 @@ class Screened:
 
 def screen(recording: Recording, log: list[str]) -> Screened:
     rate = recording.rate
-    missing = np.array([_missing(channel, rate) for channel in recording.values])
+    lost, missing = np.array([_missing(channel, rate) for channel in recording.values]).swapaxes(0, 1)
     shared = np.logical_and.reduce(missing)
     if (~shared).sum() < rate:
         raise InputError(
             "less than a second of the recording has a signal: the rest is constant or missing. "
             "Check the file and its sampling rate."
         )
-    faults = _faults(recording, missing, shared)
+    faults = _faults(recording, lost, missing, shared)
     if len(faults) == len(recording.names):
         announce("every channel is saturated or patchy, so the result is in doubt.", InputWarning, log)
         faults = {name: fault for name, fault in faults.items() if fault == "dead"}
@@ -49,9 +49,10 @@ def screen(recording: Recording, log: list[str]) -> Screened:
         raise InputError("the channels have less than a second of signal in common. Choose fewer of them.")
     values, gaps = recording.values[rows], runs(bad)
     if gaps.size:
+        gapped = [recording.names[k] for k in rows if missing[k].any()]
         announce(
             f"{counted(len(gaps), 'gap')} of missing, held or wild samples, {bad.sum() / rate:.3g} s in all, "
-            f"the first at {recording.start + gaps[0, 0] / rate:.3f} s. "
+            f"the first at {recording.start + gaps[0, 0] / rate:.3f} s, in {listed(gapped, 4)}. "
             f"Beats are not sought in a gap longer than {1e3 * _BRIDGED:g} ms.",
             InputWarning,
             log,
@@ -77,27 +78,36 @@ def _long_runs(mask: np.ndarray, length: float) -> np.ndarray:
     return marked
 
 
-def _missing(channel: np.ndarray, rate: float) -> np.ndarray:
-    """Samples that are absent, held at one value, or far out of range, as when a sensor loses lock."""
-    held = _long_runs(channel[1:] == channel[:-1], _HELD * rate)
-    missing = ~np.isfinite(channel) | np.r_[held, False] | np.r_[False, held]
-    if not missing.all():
-        low, middle, high = np.quantile(channel[~missing], [0.005, 0.5, 0.995])
-        missing |= np.abs(channel - middle) > 20 * (high - low)
-    return missing
+def _missing(channel: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """The samples that are absent or far out of range, as when lock is lost; and those with the held ones."""
+    repeats = _long_runs(channel[1:] == channel[:-1], _HELD * rate)
+    lost, held = ~np.isfinite(channel), np.r_[repeats, False] | np.r_[False, repeats]
+    if not (lost | held).all():
+        low, middle, high = np.quantile(channel[~(lost | held)], [0.005, 0.5, 0.995])
+        lost |= np.abs(channel - middle) > 20 * (high - low)
+    return lost, lost | held
 
 
-def _faults(recording: Recording, missing: np.ndarray, shared: np.ndarray) -> dict[str, str]:
+def _faults(
+    recording: Recording, lost: np.ndarray, missing: np.ndarray, shared: np.ndarray
+) -> dict[str, str]:
+    from scipy.ndimage import maximum_filter1d
+
     present = (channel[~holes] for channel, holes in zip(recording.values, missing, strict=True))
     spreads = np.array([channel.std() if channel.size else 0.0 for channel in present])
     typical = np.median(spreads[spreads > 0]) if spreads.any() else 0.0
     faults = {}
-    for name, channel, holes, spread in zip(recording.names, recording.values, missing, spreads, strict=True):
-        if spread <= 0.01 * typical:
+    for k, name in enumerate(recording.names):
+        own = missing[k] & ~shared
+        # A long gap costs the beats on either side of it too.
+        cost = own | maximum_filter1d(
+            _long_runs(own, _BRIDGED * recording.rate), int(0.8 * recording.rate) + 1
+        )
+        if spreads[k] <= 0.01 * typical:
             faults[name] = "dead"
-        elif _saturated(channel[~holes]):
+        elif _saturated(recording.values[k, ~(lost[k] | shared)]):
             faults[name] = "saturated"
-        elif holes[~shared].mean() > 0.2:
+        elif cost[~shared].mean() > 0.2:
             faults[name] = "patchy"
     return faults
 

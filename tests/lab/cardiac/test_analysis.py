@@ -101,7 +101,8 @@ def test_faulty_channels_are_named_and_left_out():
     values[1], values[2] = 0, np.nan
     values[3] = np.random.default_rng(0).normal(0, 1e-13, values.shape[1])
     values[4] = values[4].clip(max=np.quantile(values[4], 0.97))
-    values[5, 4000:] = np.nan
+    values[5, np.arange(values.shape[1]) % 150 < 5] = np.nan
+    values[6, 9000:] = values[6].max()
     with pytest.warns(InputWarning, match="left out as"):
         result = analyse(truth.recording)
     assert result.beats.faults == {
@@ -110,6 +111,7 @@ def test_faulty_channels_are_named_and_left_out():
         "S04": "dead",
         "S05": "saturated",
         "S06": "patchy",
+        "S07": "saturated",
     }
     assert miss(result, truth) < 3 * result.source.position_error < 0.006
 
