@@ -6,7 +6,7 @@ import sys
 
 from qtwin_support.engine.threads import thread_count
 
-NAMES = ("budgets",)
+NAMES = ("budgets", "recordings")
 
 
 def main() -> None:
