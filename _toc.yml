@@ -6,6 +6,7 @@ parts:
       - file: book/guide/install
       - file: book/guide/first-budget
       - file: book/guide/device-files
+      - file: book/guide/your-recording
   - caption: The paper
     chapters:
       - file: book/paper/introduction
