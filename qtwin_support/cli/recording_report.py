@@ -58,7 +58,8 @@ def _source_rows(found: dict[str, Any]) -> Iterator[list[str]]:
     error = "on a wall of the search" if found["on_bound"] else f"± {1e3 * found['position_error']:.1f} mm"
     yield ["Position", f"({position}) mm {error}, {1e3 * found['depth']:.0f} mm behind the array"]
     if "target" in found:
-        needs = f"{shown('required_noise')} in the average, or a floor of {shown('required_floor')}"
+        needs = f"{shown('required_noise')} in the average"
+        needs += f", or a floor of {shown('required_floor')}" * bool(found["required_floor"])
         if found["required_noise"] is None:
             needs = "a noise outside the range of the map"
         yield [f"{1e3 * found['target']:g} mm needs", f"{needs}, with gains matched to 1 %"]

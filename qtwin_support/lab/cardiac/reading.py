@@ -1,5 +1,6 @@
 """From a file to a recording: one unit, one even clock, and the sensors."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qtwin_support.errors import InputError
+from qtwin_support.errors import InputError, InputWarning
 from qtwin_support.lab.cardiac.contents import (
     Contents,
     has_unit_of,
@@ -19,7 +20,7 @@ from qtwin_support.lab.cardiac.contents import (
     table_contents,
 )
 from qtwin_support.lab.cardiac.physionet import header_of, wfdb_contents
-from qtwin_support.lab.cardiac.recording import Recording, check_size, listed
+from qtwin_support.lab.cardiac.recording import Recording, check_size, counted, listed
 from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
 from qtwin_support.lab.grid import signature
 from qtwin_support.lab.tables import Column, read_table
@@ -99,6 +100,8 @@ def _assemble(contents: Contents, rate: float | None, unit: str | None) -> Recor
     if rate is None and contents.time is not None:
         times = _seconds(contents.time)
         rows = np.flatnonzero(np.isfinite(times))
+        if lost := len(times) - np.count_nonzero(np.isfinite(times)):
+            warnings.warn(f"skipped {counted(lost, 'row')} with no time.", InputWarning, stacklevel=3)
         slots, rate, start = _even_clock(times[rows])
     rate = rate or contents.rate
     if rate is None:

@@ -85,7 +85,8 @@ def _triple(columns: list[Column], prefixes: Sequence[str]) -> list[Column] | No
 def _metres(column: Column) -> np.ndarray:
     if not column.unit:
         raise InputError(f"{quoted(column.name)} has no unit. Name it so: '{column.name} (mm)'.")
-    return column.si("m")
+    # No array is measured in megametres, so MM can only be millimetres.
+    return column.si("m", column.unit.lower())
 
 
 def _matched(names: Sequence[str], channels: Sequence[str]) -> list[str]:

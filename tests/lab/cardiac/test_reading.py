@@ -98,7 +98,7 @@ def test_the_synthetic_recording_keeps_its_label_and_its_values():
 
 
 def test_sensors_are_matched_by_name_and_scalar_ones_follow_the_earths_field():
-    files = table(sensors="Name;X (cm);Y (cm);Z (cm)\nC;0;3;0,5\nA;0;0;0\nspare;1;1;1\n")
+    files = table(sensors="Name;X (CM);Y (cm);Z (cm)\nC;0;3;0,5\nA;0;0;0\nspare;1;1;1\n")
     with pytest.warns(InputWarning) as caught:
         sensors = read_recording(*files, earth_field=(0, 3, -4)).sensors
     assert [str(w.message).rpartition(": ")[2] for w in caught] == ["'b'.", "'spare'."]
@@ -113,6 +113,12 @@ def test_missing_rows_become_a_gap_on_a_clock_of_rounded_times():
     found = read_recording(table("t (s),a (mV)", [np.round(5 + kept / 360, 3), np.sin(kept)])[0])
     assert_allclose([found.rate, found.start], [360, 5], rtol=1e-4)
     assert np.array_equal(np.flatnonzero(np.isfinite(found.values[0])), kept)
+
+
+def test_a_row_with_no_time_is_reported():
+    with pytest.warns(InputWarning, match="skipped 1 row"):
+        found = read_recording(*table(rows=(np.r_[np.nan, TIME[1:]], *FIELD)))
+    assert_allclose(found.values, 1e-12 * FIELD[:, 1:], rtol=1e-14)
 
 
 def test_options_supply_what_a_file_leaves_out():
