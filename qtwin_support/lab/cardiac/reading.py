@@ -100,7 +100,7 @@ def _assemble(contents: Contents, rate: float | None, unit: str | None) -> Recor
     if rate is None and contents.time is not None:
         times = _seconds(contents.time)
         rows = np.flatnonzero(np.isfinite(times))
-        if lost := len(times) - np.count_nonzero(np.isfinite(times)):
+        if lost := int((~np.isfinite(times)).sum()):
             warnings.warn(f"skipped {counted(lost, 'row')} with no time.", InputWarning, stacklevel=3)
         slots, rate, start = _even_clock(times[rows])
     rate = rate or contents.rate
