@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from qtwin_support.errors import InputError, quoted, unknown_name
+from qtwin_support.sensors.caesium.device import CaesiumDevice
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.device_file import field_name, read_device_file
 from qtwin_support.sensors.nv.device import NVDevice
 
 MAX_EXTENDS = 16
-SENSORS: dict[str, type[Device]] = {sensor.sensor: sensor for sensor in (NVDevice,)}
+SENSORS: dict[str, type[Device]] = {sensor.sensor: sensor for sensor in (NVDevice, CaesiumDevice)}
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
 
 DeviceSource = str | PathLike[str] | Device
