@@ -6,7 +6,7 @@ import sys
 
 from qtwin_support.engine.threads import thread_count
 
-NAMES = ("budgets", "noise", "recordings")
+NAMES = ("budgets", "caesium", "noise", "recordings")
 
 
 def main() -> None:
