@@ -12,12 +12,14 @@ parts:
       - file: book/paper/introduction
       - file: book/paper/framework
       - file: book/paper/attribution
+      - file: book/paper/cross-platform
   - caption: Supplementary notes
     chapters:
       - file: book/notes/01-model
       - file: book/notes/02-validation
       - file: book/notes/03-rates-and-contrast
       - file: book/notes/04-metrics-and-attribution
+      - file: book/notes/07-caesium
   - caption: Reference
     chapters:
       - file: book/reference/api
