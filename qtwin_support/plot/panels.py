@@ -97,7 +97,12 @@ def share_curves(axes: Axes, budget: Budget, metric: str) -> None:
         axes.plot(x, y, label=display_name(name), **style)
     axes.set(xlabel=label, ylabel=title, xscale=scale)
     if len(values):
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, columnspacing=1, borderaxespad=0.2)
+        # A legend that is wider than its panel would squeeze the panel away.
+        widest_pair = sum(sorted(map(len, axes.get_legend_handles_labels()[1]))[-2:])
+        columns = 2 if widest_pair <= 30 else 1
+        axes.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, columnspacing=1, borderaxespad=0.2
+        )
 
 
 def metric_map(axes: Axes, result: Result, name: str, limiters: Any = None) -> None:

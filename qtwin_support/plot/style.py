@@ -20,7 +20,13 @@ from qtwin_support.units import prefixed_unit
 P = ParamSpec("P")
 STYLE = Path(__file__).with_name("qtwin.mplstyle")
 
-_SYMBOLS = {"tau": r"$\tau$", "t2_star": r"$T_2^*$", "t1": r"$T_1$", "robustness": "robustness $R$"}
+_SYMBOLS = {
+    "tau": r"$\tau$",
+    "t2_star": r"$T_2^*$",
+    "t1": r"$T_1$",
+    "robustness": "robustness $R$",
+    "nonlinear_zeeman": "nonlinear Zeeman",
+}
 _SPARE_COLOURS = (palette.GREEN, palette.SKY, palette.BLACK, palette.YELLOW, palette.PURPLE)
 
 
