@@ -7,11 +7,14 @@ parts:
       - file: book/guide/first-budget
       - file: book/guide/device-files
       - file: book/guide/sequences-and-noise
+      - file: book/guide/your-recording
+      - file: book/guide/clusters
   - caption: The paper
     chapters:
       - file: book/paper/introduction
       - file: book/paper/framework
       - file: book/paper/attribution
+      - file: book/paper/cross-platform
   - caption: Supplementary notes
     chapters:
       - file: book/notes/01-model
@@ -20,6 +23,8 @@ parts:
       - file: book/notes/04-metrics-and-attribution
       - file: book/notes/05-noise
       - file: book/notes/06-spatial-maps
+      - file: book/notes/06-back-ends
+      - file: book/notes/07-caesium
   - caption: Reference
     chapters:
       - file: book/reference/api

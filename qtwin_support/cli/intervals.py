@@ -18,7 +18,9 @@ def interval_reports(device: Device, sampled: bool, ranges: dict[str, str]) -> d
     reports = {}
     if sampled:
         reports["resampled_intervals"] = _shares("under the noise of one shot", resampled_intervals(device))
-        found = {str(name): float(number) for name, number in sampled_robustness(device).items()}
+        # A costly device gets fewer draws; the standard error says what that leaves.
+        draws = int(min(max(1e6 / device.relative_cost(), 200), 20_000))
+        found = {str(name): float(number) for name, number in sampled_robustness(device, draws=draws).items()}
         text = f"{number_text(found['robustness'], '1')} ± {found['robustness_error']:.1g}"
         reports["sampled_robustness"] = Report(f"Robustness by Monte Carlo: {text}\n", found)
     if ranges:

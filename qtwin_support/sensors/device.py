@@ -71,6 +71,8 @@ class Device(BaseModel):
     known_mechanisms: ClassVar[tuple[Mechanism, ...]]
     signal_outputs: ClassVar[Mapping[str, Output]] = {}
     """What `signal` gives besides the reading."""
+    linear: ClassVar[bool] = True
+    """Whether its master equation is linear in the state. The GPU back ends solve no other."""
 
     _baseline: Any = None
 

@@ -42,8 +42,9 @@ def budget(
     >>> budget("nv-paper", sweep={"tau": "0.1us:2us:5"}).data.bias_share.dims
     ('mechanism', 'tau')
     """
-    options = Run.of(run)
-    return Budget(*solve_budget(make_sweep(load(device), sweep), options), options.backend)
+    grid = make_sweep(load(device), sweep)
+    options = Run.of(run, grid.device)
+    return Budget(*solve_budget(grid, options), options.backend)
 
 
 def solve_budget(grid: Sweep, run: Run) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:

@@ -90,8 +90,8 @@ def budget_map(
     >>> result.data.rmse_limiter.flag_meanings.split()[result.data.rmse_limiter.values[0, 1]]
     'stress'
     """
-    options = Run.of(run)
     grid, given, notes = pixel_sweep(load(device), layers, mask, shape, mask_bounds)
+    options = Run.of(run, grid.device)
     variables, coords, _, warnings = solve_budget(grid, options)
     coords |= {path: coords[path]._replace(values=values) for path, values in given.items()}
     mechanisms, drifts = (list(map(str, coords[dim].values)) for dim in ("mechanism", "drift"))

@@ -12,6 +12,7 @@ import numpy as np
 from qtwin_support.batch.checkpoint import Checkpoint
 from qtwin_support.batch.executors import EXECUTORS, join_mpi
 from qtwin_support.errors import InputError, naming, quoted, unknown_name
+from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading import Layer, build
 from qtwin_support.studies import backends
 from qtwin_support.studies.sweep import Sweep
@@ -52,7 +53,7 @@ class Run:
     dry_run: bool = False
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> Self:
+    def of(cls, options: Mapping[str, Any], device: Device) -> Self:
         given = {name: x for name, x in options.items() if x is not None}
         for name in given.keys() - {field.name for field in fields(cls)}:
             raise unknown_name("argument", name, RunOptions.__annotations__)
@@ -68,6 +69,12 @@ class Run:
             )
         if executor == "mpi":
             join_mpi()
+        if not device.linear:
+            if given.get("backend", "auto") not in ("auto", "cpu"):
+                raise InputError(
+                    f"a {device.sensor} sensor runs on the CPU alone, and not on {given['backend']}."
+                )
+            given["backend"] = "cpu"
         backend = given["backend"] = backends.choose(
             given.get("backend", "auto"), here="scheduler" not in given
         )

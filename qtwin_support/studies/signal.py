@@ -34,8 +34,8 @@ def signal(
     >>> data.coherence.values.round(3)
     array([0.69 , 0.476])
     """
-    options = Run.of(run)
     grid = make_sweep(load(device), sweep)
+    options = Run.of(run, grid.device)
     check_possible(grid)
     whole = grid.batch()
     unit = f"{whole.quantity(whole.sensed).unit or '1'}/sqrt(Hz)"

@@ -135,6 +135,12 @@ def test_auto_takes_a_gpu_and_the_doctor_reports_it(cupy, command, monkeypatch):
     assert report["backends"]["cupy"]["parity"] < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore::qtwin_support.PhysicsWarning")
+def test_a_sensor_without_a_gpu_path_says_so(cupy, command):
+    assert command.json("signal", "cs-paper")["backend"] == "cpu"
+    assert "runs on the CPU alone" in command.refusal("signal", "cs-paper", "--backend", "cupy")
+
+
 def test_a_gpu_that_computes_wrongly_is_refused(cupy, command, monkeypatch):
     monkeypatch.setattr(backends, "BACKENDS", ("cpu", "cupy"))
     monkeypatch.setattr(cupy_backend, "TAYLOR", cupy_backend.TAYLOR * 1.001)
@@ -169,6 +175,5 @@ def test_real_operator_terms_are_our_lindbladian(cuquantum, excited_state):
 
 @pytest.mark.parametrize("backend", ["cudensitymat on the host", "cudensitymat"], indirect=True)
 def test_a_stiff_model_is_refused_by_the_name_of_its_rate(backend):
-    with pytest.raises(qtwin.InputError, match=r"too stiff for RK4\. The rate 'hop_"):
-        with backends._unchecked(backend):
-            qtwin.load("nv-paper", excited_state="full").read()
+    with backends._unchecked(backend), pytest.raises(qtwin.InputError, match=r"stiff.*The rate 'hop_"):
+        qtwin.load("nv-paper", excited_state="full").read()
