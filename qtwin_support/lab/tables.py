@@ -1,5 +1,6 @@
 """The table reader of every command: CSV, TSV, space-separated text, qudi files and workbooks."""
 
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -51,6 +52,11 @@ class Table:
     preamble: list[str]
     form: str
 
+    @property
+    def synthetic(self) -> bool:
+        """Whether the lines above the table call it synthetic data, so that figures can say so too."""
+        return any(re.search(r"(?i)synthetic (stand-in|data|spectr)", line) for line in self.preamble)
+
     def column(self, selector: str | int) -> Column:
         """A column by its name, in any letter case and with or without its unit, or by its number from 1."""
         wanted = " ".join(str(selector).split())
@@ -98,6 +104,8 @@ class Table:
         return f"{self.path}: {len(self.columns[0].values):,} rows, {self.form}; columns {self._listing()}"
 
     def _listing(self) -> str:
+        if not any(column.heading for column in self.columns):
+            return f"1 to {len(self.columns)}, with no headings"
         shown = [f"{i} {quoted(str(c))}" for i, c in enumerate(self.columns[:12], 1)]
         return ", ".join(shown) + f" and {len(self.columns) - 12} more" * (len(self.columns) > 12)
 

@@ -1,0 +1,70 @@
+"""Fitted values with their standard errors, and the report that every kind of fit shares."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from qtwin_support.errors import InputError
+from qtwin_support.units import Quantity, prefixed_unit
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error, in the SI unit `unit`."""
+
+    value: float
+    error: float
+    unit: str = ""
+
+    @property
+    def is_determined(self) -> bool:
+        return self.error < 0.5 * abs(self.value)
+
+    def texts(self) -> tuple[str, str, str]:
+        """The value and the error, to two digits of the error, and their unit.
+
+        >>> Estimate(1.8123e-6, 3.14e-8, "s").texts()
+        ('1.812', '0.031', 'µs')
+        """
+        factor, unit = prefixed_unit(self.value, self.unit)
+        value, error = self.value / factor, self.error / factor
+        if not 1e-6 * abs(value) < error < 1e3 * abs(value) or not 1e-5 < abs(value) < 1e6:
+            return f"{value:.7g}" if error < abs(value) else f"{value:.3g}", f"{error:.2g}", unit
+        places = max(0, 1 - math.floor(math.log10(error)))
+        return f"{value:.{places}f}", f"{error:.{places}f}", unit
+
+    def __str__(self) -> str:
+        return "{} ± {} {}".format(*self.texts()).strip()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fit of one file. `model` says what was fitted, and `read` to what."""
+
+    kind: str
+    model: str
+    parameters: dict[str, Estimate]
+    read: str
+    synthetic: bool
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. An error that the data leave unbounded is "inf"."""
+        parameters = {
+            name: {"value": value, "error": error if math.isfinite(error) else "inf", "unit": unit}
+            for name, (value, error, unit) in self.parameters.items()
+        }
+        others = {name: getattr(self, name) for name in ("kind", "model", "read", "synthetic", "warnings")}
+        return {"parameters": parameters, **others}
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.parameters))
+        rows = (f"  {name:{width}}  {estimate}" for name, estimate in self.parameters.items())
+        return "\n".join([f"{self.kind}: {self.model}", *rows])
+
+
+def setting(name: str, quantity: Quantity, value: Any) -> float:
+    """An option's value in SI. An error names the option."""
+    try:
+        return quantity.parse(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
