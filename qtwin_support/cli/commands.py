@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from qtwin_support.cli import lab
 from qtwin_support.cli.options import (
     DeviceArgument,
     JsonOption,
@@ -104,6 +105,10 @@ def contrast(
     loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
     check_destinations(out, plot, len(axes))
     deliver(contrast(loaded, sweep=axes), out, plot, as_json)
+
+
+app.command()(lab.charge)
+app.command()(lab.fit)
 
 
 @app.command()

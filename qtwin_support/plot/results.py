@@ -32,10 +32,14 @@ def plot_result(result: Result, path: str | PathLike[str] | None = None) -> Figu
     check_plottable(len(result._sweep.dims), target)
     figure = _budget_figure(result) if isinstance(result, Budget) else _plain_figure(result)
     if target:
-        with atomic_write(target) as scratch:
-            figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=160)
-        plt.close(figure)
+        save_figure(figure, target)
     return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_write(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=160)
+    plt.close(figure)
 
 
 @styled
