@@ -33,9 +33,7 @@ def charge(
     raman_width: Annotated[str, _text("LENGTH", "The width left out around the Raman line.")] = "5nm",
     background: Annotated[str, _text("auto|COUNT|FILE", "The offset, or a dark spectrum.")] = "auto",
     band: Annotated[str | None, _text("LOW:HIGH", "The wavelengths to use, as in 560nm:710nm.")] = None,
-    recipe: Annotated[
-        str, _text("full|paper", "'paper' leaves background, spikes and Raman line in.")
-    ] = "full",
+    recipe: Annotated[str, _text("full|paper", "'paper' leaves the Raman line in.")] = "full",
     x: XOption = None,
     y: Annotated[
         list[str] | None, typer.Option("--y", metavar="COLUMN", help="The counts. Repeat it, or give 'all'.")

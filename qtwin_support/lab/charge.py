@@ -61,7 +61,7 @@ def charge_state(
         raman_width: the width that is left out of the fit around that line.
         background: 'auto' for the level where NV centres are dark, a count, or a dark spectrum's file.
         band: the lowest and highest wavelength to use.
-        recipe: 'paper' keeps background, spikes and Raman line, and scales NV0 over 565 to 585 nm.
+        recipe: 'paper' leaves the Raman line in, scales NV0 over 565 to 585 nm, and clips both shapes.
         x, y, unit: the wavelength column, the count columns (or 'all'), and the unit of the first.
         sheet, decimal: see `read_table`.
     """
@@ -84,7 +84,7 @@ def charge_state(
         found = read(path, columns)
         for spectrum in found:
             check_coverage(spectrum)
-        return found if recipe == "paper" else [_cleaned(s, laser, level, cautions) for s in found]
+        return [_cleaned(s, laser, level, cautions) for s in found]
 
     ys = [y] if isinstance(y, str | int) else list(y)
     one = ys if len(ys) == 1 and ys != ["all"] else []

@@ -77,7 +77,7 @@ class Decomposition:
         smooth = uniform_filter1d(result.shapes, max(1, len(self.nm) // 15))
         parts = result.intensities.sum(axis=0)[:, None] * smooth
         if parts.min() < -0.02 * parts.sum(axis=0).max():
-            yield "a line shape dips below zero, so the fractions are doubtful. Check the backgrounds"
+            yield "a line shape dips below zero, so the fractions are doubtful. Check reference and offset"
         if result.intensity_error.max() > 0.05:
             yield "noise leaves a fraction uncertain by over 0.05. Expose for longer, or give a reference"
         if self.references[0] is None:

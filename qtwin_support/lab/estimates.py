@@ -24,13 +24,18 @@ class Estimate(NamedTuple):
 
         >>> Estimate(1.8123e-6, 3.14e-8, "s").texts()
         ('1.812', '0.031', 'µs')
+        >>> print(Estimate(2.3649e10, 1.1e8))
+        2.365e10 ± 0.011e10
         """
         factor, unit = prefixed_unit(self.value, self.unit)
         value, error = self.value / factor, self.error / factor
-        if not 1e-6 * abs(value) < error < 1e3 * abs(value) or not 1e-5 < abs(value) < 1e6:
-            return f"{value:.7g}" if error < abs(value) else f"{value:.3g}", f"{error:.2g}", unit
-        places = max(0, 1 - math.floor(math.log10(error)))
-        return f"{value:.{places}f}", f"{error:.{places}f}", unit
+        if not (value and 0 < error < math.inf):
+            return f"{value:.7g}", f"{error:.2g}", unit
+        size = max(abs(value), error)
+        power = 0 if 1e-4 <= size < 1e6 else math.floor(math.log10(size))
+        value, error, ending = value / 10.0**power, error / 10.0**power, f"e{power}" * bool(power)
+        places = min(max(0, 1 - math.floor(math.log10(error))), 8)
+        return f"{value:.{places}f}{ending}", f"{error:.{places}f}{ending}", unit
 
     def __str__(self) -> str:
         return "{} ± {} {}".format(*self.texts()).strip()

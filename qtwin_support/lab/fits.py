@@ -97,6 +97,8 @@ def fit_curve(
     cautions = list(
         _cautions(best, parameters, across.values, up.values / weights, weights, sigma is not None)
     )
+    if kind == "ramsey" and "detuning" not in parameters:
+        cautions.append("no detuning shows, and a small one passes for dephasing. Detune to be sure of T2*")
     for message in cautions:
         warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
     curve = partial(best.model.curve, values=best.values)
@@ -122,6 +124,8 @@ def _points(
     unit: str | None,
 ) -> tuple[Column, Column, np.ndarray | None, str]:
     """The abscissa in SI and rising, the ordinate, its errors if any, and an account of them."""
+    if x is None and unit is None:
+        x = table.measured_in("W", "W/m^2") if kind == "saturation" else table.measured_in("s")
     across, up = table.pair(x, y)
     following = table.columns[table.columns.index(up) + 1 :]
     if y is None and kind == "saturation" and following and _is_power(up):

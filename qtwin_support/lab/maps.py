@@ -113,6 +113,11 @@ def _text(path: Path, shape: tuple[int, int] | None, sheet: str | None, decimal:
     readings = (grid.numbers[rows, span] for span in spans for rows in choices)
     fitting = (r for r in readings if shape and r.size == math.prod(shape))
     values = next(fitting, grid.numbers[choices[0], spans[0]])
+    if shape is None and min(values.shape) > 1 and grid.blank[choices[0]][[0, -1]].any():
+        message = (
+            f"{path}: blank rows at its edge were kept as invalid pixels. If they are none, give --shape."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     heading = grid.preamble[-1].strip('#%!/ \t,;"') if grid.preamble else ""
     unit = name_and_unit(re.sub(r"(?i)^units?\s*[:=]\s*(\S+)$", r"(\1)", heading))[1]
     return _without_axes(path, values, unit) if values.shape != shape else Map(values, unit)

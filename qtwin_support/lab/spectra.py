@@ -53,6 +53,7 @@ def spectra_of(
     table: Table, x: str | int | None, ys: Sequence[str | int], unit: str | None, excitation: float
 ) -> list[Spectrum]:
     """The columns `ys` of a table, or every one for 'all'. By default a corrected column, or the second."""
+    x = table.measured_in("m") if x is None and unit is None else x
     across = table.pair(x)[0]
     others = {i: c for i, c in enumerate(table.columns, 1) if c is not across and not c.is_text}
     if list(ys) == ["all"]:

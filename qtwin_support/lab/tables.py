@@ -2,7 +2,9 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
@@ -75,6 +77,14 @@ class Table:
             return self.columns[int(wanted) - 1]
         raise InputError(f"{self.path}: has no column {quoted(selector)}. Choose from: {self._listing()}.")
 
+    def measured_in(self, *targets: str) -> int | None:
+        """The number of the first column whose unit converts to one of the SI units `targets`."""
+        for (number, column), target in product(enumerate(self.columns, 1), targets):
+            with suppress(InputError):
+                if column.unit and not column.is_text and to_si(1.0, column.unit, target):
+                    return number
+        return None
+
     def pair(self, x: str | int | None = None, y: str | int | None = None) -> tuple[Column, Column]:
         """Two columns of numbers as they stand: by default the first, and the next after it."""
         across, up = (None if selector is None else self.column(selector) for selector in (x, y))
@@ -146,8 +156,9 @@ def read_table(
 def _headings(path: Path, grid: Grid, used: np.ndarray) -> list[str]:
     """One heading, perhaps empty, for each column of the grid."""
     width, blanks = int(np.flatnonzero(used)[-1]) + 1, [""] * len(used)
-    if found := find_headings(grid.preamble, grid.dialect, width):
-        return (found + blanks)[: len(used)]
+    for count in (width, len(used)):
+        if found := find_headings(grid.preamble, grid.dialect, count):
+            return (found + blanks)[: len(used)]
     last = grid.preamble[-1] if grid.preamble else ""
     names = [] if COMMENT.match(last) else [name.strip() for name in grid.dialect.split(last)]
     if grid.dialect.separator != " " and sum(map(bool, names)) > 1:

@@ -65,7 +65,7 @@ def test_the_raman_line_follows_the_laser(record):
 def test_the_papers_recipe_is_as_printed_and_reads_low(record):
     file, nv0 = record(light(NM, 0.7, 0.01)), record(light(NM, 0))
     with pytest.warns(PhysicsWarning):
-        found = charge_state(file, nv0=nv0, recipe="paper", band=("560 nm", "710 nm"))
+        found = charge_state(file, nv0=nv0, recipe="paper", background=0, band=("560 nm", "710 nm"))
     band = (NM >= 560) & (NM <= 710)
     nm, y, s0 = NM[band], *(np.loadtxt(f, delimiter=",")[band, 1] for f in (file, nv0))
     window = (nm >= 565) & (nm <= 585)

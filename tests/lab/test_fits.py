@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -58,7 +60,8 @@ def noisy(y, sigma=1e-3, seed=0):
 def test_each_curve_is_found_with_no_starting_values(record, case):
     kind, x, y, truth = CASES[case]
     heading = "power (mW)" if kind == "saturation" else "time (us)"
-    rough, exact = (fit_curve(kind, record(f"{heading} signal", x, v)).parameters for v in (noisy(y), y))
+    with pytest.warns(PhysicsWarning, match="no detuning") if "resonant" in case else nullcontext():
+        rough, exact = (fit_curve(kind, record(f"{heading} signal", x, v)).parameters for v in (noisy(y), y))
     for name, value in truth.items():
         assert abs(rough[name].value - value) < 4 * rough[name].error < 0.15 * value
         assert_allclose(exact[name].value, value, rtol=1e-4, atol=0)
@@ -94,6 +97,12 @@ def test_a_poor_fit_warns(record, kind, y, reason):
     with pytest.warns(PhysicsWarning) as caught:
         fit_curve(kind, record("t_us signal", T, noisy(y)))
     assert any(reason in str(warning.message) for warning in caught)
+
+
+def test_the_time_column_is_found_by_its_unit(record):
+    assert_allclose(
+        fit_curve("t1", record("signal t_ms", np.exp(-T), T)).parameters["t1"].value, 1e-3, rtol=1e-6
+    )
 
 
 def test_units_are_never_guessed(record):
