@@ -17,6 +17,7 @@ parts:
       - file: book/notes/02-validation
       - file: book/notes/03-rates-and-contrast
       - file: book/notes/04-metrics-and-attribution
+      - file: book/notes/08-charge-state
   - caption: Reference
     chapters:
       - file: book/reference/api
