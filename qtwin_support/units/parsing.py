@@ -99,11 +99,11 @@ def _conversion(unit: str, target: str) -> tuple[float, float]:
 
 def _mismatch(unit: str, target: str) -> InputError:
     wanted = f"a unit that converts to {target}" if target else "a pure number, a percentage or dB"
-    return InputError(f"{quoted(unit)} is not {wanted}.")
+    return InputError(f"{quoted(unit)} is not {wanted}. Check the unit, and the name of the field.")
 
 
 def _other_cases(unit: str) -> list[str]:
-    symbols = ["s", "T", "G", "W", "K", "Hz", "Pa", "rad", "deg", "degC", "degF", "ppm"]
+    symbols = ["s", "T", "G", "W", "K", "Hz", "Pa", "rad", "deg", "degC", "degF", "ppm", "B"]
     prefixes = ["", "f", "p", "n", "u", "m", "k", "M", "G"]
     written = _pint_spelling(unit.lower().replace("°c", "degC")).lower()
     return [p + s for p in prefixes for s in symbols if (p + s).lower() == written]
