@@ -10,5 +10,8 @@ YELLOW = "#F0E442"
 # Two more, for budgets with every noise channel.
 INDIGO = "#332288"
 BROWN = "#8C510A"
+# And two for the mechanisms of a measured device.
+WINE = "#882255"
+TEAL = "#44AA99"
 GREY = "#8C8C8C"
 BLACK = "#222222"

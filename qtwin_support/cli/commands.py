@@ -67,7 +67,11 @@ def budget(
     settings: SetOption = None,
     sweep: SweepOption = None,
     intervals: Annotated[
-        bool, typer.Option("--intervals", help="Add shot-noise intervals and Monte Carlo robustness.")
+        bool,
+        typer.Option(
+            "--intervals",
+            help="Add intervals from shot noise and from stated errors, and Monte Carlo robustness.",
+        ),
     ] = False,
     uncertain: Annotated[
         list[str] | None,
@@ -82,6 +86,7 @@ def budget(
 ) -> None:
     """Say what limits each metric of a device."""
     from qtwin_support.cli.intervals import interval_reports
+    from qtwin_support.sensors.loading import load
     from qtwin_support.studies.budget import budget
 
     loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
@@ -89,6 +94,8 @@ def budget(
         raise InputError("--intervals and --uncertain describe one device. Leave out --sweep.")
     check_destinations(out, plot, len(axes))
     result = budget(loaded, sweep=axes, **run)
+    if (intervals or uncertain) and loaded.default_sweep():
+        loaded = load(loaded, intensity=float(result.optimum().intensity))
     reports = interval_reports(loaded, intervals, named_values("--uncertain", uncertain))
     deliver(result, out, plot, as_json, **{name: r.data for name, r in reports.items()})
     if reports and not as_json:

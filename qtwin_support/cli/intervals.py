@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from qtwin_support.errors import InputError
 from qtwin_support.sensors.device import Device
 from qtwin_support.studies.result import json_values
 from qtwin_support.studies.tables import number_text, table_text
@@ -18,13 +19,29 @@ def interval_reports(device: Device, sampled: bool, ranges: dict[str, str]) -> d
     reports = {}
     if sampled:
         reports["resampled_intervals"] = _shares("under the noise of one shot", resampled_intervals(device))
-        found = {str(name): float(number) for name, number in sampled_robustness(device).items()}
-        text = f"{number_text(found['robustness'], '1')} ± {found['robustness_error']:.1g}"
-        reports["sampled_robustness"] = Report(f"Robustness by Monte Carlo: {text}\n", found)
-    if ranges:
+        reports["sampled_robustness"] = _robustness(device)
+    errors = [name for name in device.uncertainty if name not in ranges] + ["the tables"] * bool(
+        device.deviates()
+    )
+    if ranges or (sampled and errors):
         intervals = parametric_intervals(device, {name: text.split(":") for name, text in ranges.items()})
-        reports["parametric_intervals"] = _shares(f"over the range of {', '.join(ranges)}", intervals)
+        causes = {"over the range of": list(ranges), "within the errors of": errors}
+        condition = " and ".join(f"{cause} {', '.join(names)}" for cause, names in causes.items() if names)
+        reports["parametric_intervals"] = _shares(condition, intervals)
     return reports
+
+
+def _robustness(device: Device) -> Report:
+    try:
+        found = {str(name): float(number) for name, number in sampled_robustness(device).items()}
+    except InputError as error:
+        # Near the end of a table the drift leaves it. The other intervals still stand.
+        if not str(error).startswith("intensity: lies outside"):
+            raise
+        reason = "the drift of intensity leaves the measured range"
+        return Report(f"Robustness by Monte Carlo: not computed, as {reason}\n", {"not_computed": reason})
+    text = f"{number_text(found['robustness'], '1')} ± {found['robustness_error']:.1g}"
+    return Report(f"Robustness by Monte Carlo: {text}\n", found)
 
 
 def _shares(condition: str, intervals: Any) -> Report:

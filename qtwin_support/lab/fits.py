@@ -23,7 +23,7 @@ MAX_POINTS = 50_000
 # How much lower the information criterion of a richer model must be for it to be preferred.
 _EVIDENCE = 6.0
 _LIFETIMES = {"ramsey": "t2_star", "echo": "t2", "t1": "t1"}
-_ERROR_NAME = re.compile(r"(?i)(.*[ _])?(err(or)?|sigma|std(ev)?|sem|uncertainty)")
+ERROR_NAME = re.compile(r"(?i)(.*[ _])?(err(or)?|sigma|std(ev)?|sem|uncertainty)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +131,7 @@ def _points(
     if y is None and kind == "saturation" and following and _is_power(up):
         up, following = table.pair(x, table.columns.index(up) + 2)[1], following[1:]
     errors = None if error in (None, "none") else table.column(error or "")
-    if error is None and minus is None and following and _ERROR_NAME.fullmatch(following[0].name):
+    if error is None and minus is None and following and ERROR_NAME.fullmatch(following[0].name):
         errors = following[0] if not following[0].is_text and (following[0].values > 0).all() else None
     if minus is not None:
         other = table.pair(x, minus)[1]

@@ -10,7 +10,7 @@ from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
 from qtwin_support.plot.maps import map_figure
 from qtwin_support.plot.panels import metric_curve, metric_map, share_bars, share_curves
-from qtwin_support.plot.style import literal, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled
 from qtwin_support.studies.budget_result import METRICS, Budget
 from qtwin_support.studies.maps import BudgetMap
 from qtwin_support.studies.result import Result
@@ -64,6 +64,8 @@ def _budget_figure(budget: Budget) -> Figure:
         else:
             metric_map(column[0], budget, "rmse" if metric == "bias" else metric, budget.limiters()[metric])
         column[0].set_title(title)
+        if budget.device.synthetic:
+            mark_synthetic(column[0])
     figure.suptitle(literal(budget.device.name))
     return figure
 

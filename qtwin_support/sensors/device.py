@@ -84,6 +84,9 @@ class Device(BaseModel):
     drift_correlation: dict[str, float] = Field(
         {}, description="Correlation coefficients, as in {leakage+temperature_offset: 0.5}."
     )
+    uncertainty: dict[str, Drift] = Field(
+        {}, description="The standard error of any numeric field, in its unit or in per cent."
+    )
     seed: Annotated[int, Field(ge=0, lt=2**63)] = Field(0, description="Fixes every random result.")
 
     @abstractmethod
@@ -112,6 +115,27 @@ class Device(BaseModel):
 
     def check_responds(self) -> None:
         """Refuse a budget of a device that would not sense the field even if it were perfect."""
+
+    def default_sweep(self) -> dict[str, np.ndarray]:
+        """What a budget sweeps when it is given no sweep."""
+        return {}
+
+    def budget_outputs(self) -> Mapping[str, Output]:
+        """What a budget of this device holds besides its metrics."""
+        return {}
+
+    def budget_values(self) -> dict[str, Batched]:
+        """A value for each of `budget_outputs`."""
+        return {}
+
+    def deviates(self) -> list[str]:
+        """Paths that carry the errors of measured tables, when each is drawn from a standard normal."""
+        return []
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether it holds data that is labelled as a stand-in."""
+        return False
 
     def replicates(self) -> int:
         """How many jackknife replicates a random reading has; 0 if it is not random.
@@ -204,7 +228,7 @@ class Device(BaseModel):
     def _printable(cls, name: str) -> str:
         return "".join(character if character.isprintable() else " " for character in name).strip()
 
-    @field_validator("drift", mode="plain")
+    @field_validator("drift", "uncertainty", mode="plain")
     @classmethod
     def _parse_drift(cls, written: Any) -> dict[str, Drift]:
         known, drifts = cls.quantities(), {}
@@ -220,7 +244,7 @@ class Device(BaseModel):
     def _parse_correlation(cls, written: Any, info: ValidationInfo) -> dict[str, float]:
         return parse_correlations(as_mapping(written, "{leakage+t1: 0.5}"), list(info.data.get("drift", {})))
 
-    @field_serializer("drift")
+    @field_serializer("drift", "uncertainty")
     def _write_drift(self, drifts: dict[str, Drift]) -> dict[str, str]:
         known = self.quantities()
         return {name: drift.text(known[name]) for name, drift in drifts.items()}

@@ -27,7 +27,7 @@ class Drift:
         unit = split_quantity(written)[1] if isinstance(written, str) else ""
         if unit.lower().startswith("db"):
             raise InputError(
-                f"a drift of {quoted(written)} is ambiguous. Give it in per cent or as a number."
+                f"a spread of {quoted(written)} is ambiguous. Give it in per cent or as a number."
             )
         if unit == "fraction":
             written = split_quantity(written)[0]

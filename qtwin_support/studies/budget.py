@@ -1,6 +1,6 @@
 """The error budget: three metrics, and each mechanism's share of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from qtwin_support.attribution.robustness import linear_robustness
 from qtwin_support.attribution.shapley import coalition_labels, shapley_values, without_each
-from qtwin_support.sensors.device import Device, Mechanism, Output
+from qtwin_support.sensors.device import Caution, Device, Mechanism, Output
 from qtwin_support.sensors.drift import correlation_matrix
 from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.studies.budget_result import Budget
@@ -33,7 +33,8 @@ def budget(
         device: a loaded device, a preset or a device file.
         sweep: values for any numeric fields. A list or an array (in SI, or texts with units) or a
             range such as "1us:4us:20:log" becomes an axis named after its field. A `DataArray` keeps
-            its own axes, which gives paired lists and pixel maps.
+            its own axes, which gives paired lists and pixel maps. With no sweep and no `intensity`, a
+            device with measured tables is swept over their range.
         run: `backend`, `executor` and the other `RunOptions`.
 
     >>> result = budget("nv-paper")
@@ -43,7 +44,11 @@ def budget(
     ('mechanism', 'tau')
     """
     options = Run.of(run)
-    return Budget(*solve_budget(make_sweep(load(device), sweep), options), options.backend)
+    device = load(device)
+    grid = make_sweep(device, sweep)
+    if not grid.dims:
+        grid = make_sweep(device, device.default_sweep() | dict(sweep or {}))
+    return Budget(*solve_budget(grid, options), options.backend)
 
 
 def solve_budget(grid: Sweep, run: Run) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:
@@ -55,13 +60,25 @@ def solve_budget(grid: Sweep, run: Run) -> tuple[dict[str, Variable], dict[str, 
     names = [mechanism.name for mechanism in mechanisms]
     study = Study(
         partial(_budget_arrays, mechanisms=mechanisms),
-        _outputs(whole.quantity(whole.sensed).unit),
+        {**_outputs(whole.quantity(whole.sensed).unit), **whole.budget_outputs()},
         {"mechanism": names, "drift": list(whole.drift), "coalition": coalition_labels(names)},
         readings=2 ** sum(not mechanism.costly for mechanism in mechanisms) + 3 * len(whole.drift),
         name="budget",
     )
     variables, coords = evaluate(study, grid, run)
-    return variables, coords, grid, announce([*whole.cautions(), *sensitivity_cautions(variables)], grid)
+    cautions = [*whole.cautions(), *sensitivity_cautions(variables), *_edge_cautions(variables, grid)]
+    return variables, coords, grid, announce(cautions, grid)
+
+
+def _edge_cautions(variables: Mapping[str, Variable], grid: Sweep) -> Iterator[Caution]:
+    if "intensity" not in grid.fields or grid.sizes.get("intensity", 0) < 3:
+        return
+    eta, intensity = variables["sensitivity"].values, grid.aligned(grid.fields["intensity"])
+    best = np.isfinite(eta) & (eta == eta.min(axis=grid.dims.index("intensity"), keepdims=True))
+    yield Caution(
+        best & ((intensity == intensity.min()) | (intensity == intensity.max())),
+        "the best intensity is at the edge of the range, so the optimum may lie beyond it",
+    )
 
 
 def _outputs(unit: str) -> dict[str, Output]:
@@ -110,4 +127,5 @@ def _budget_arrays(device: Device, ndim: int, mechanisms: Sequence[Mechanism]) -
         "robustness_without": np.where(usable, robustness.without, np.inf),
         "coalition_sensitivity": games.sensitivity,
         "coalition_bias": games.bias,
+        **device.budget_values(),
     }

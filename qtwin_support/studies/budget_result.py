@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from qtwin_support.attribution.shapley import leave_one_out, pair_interactions
+from qtwin_support.errors import InputError
 from qtwin_support.studies.result import Result
-from qtwin_support.studies.sweep import Variable
+from qtwin_support.studies.sweep import Sweep, Variable
 from qtwin_support.studies.tables import number_text, summary_text, table_text, with_unit
 from qtwin_support.units import prefixed_unit
 
@@ -53,17 +54,57 @@ class Budget(Result):
             }
         return self._dataset(variables).assign_coords(partner=self._coords["mechanism"].values)
 
+    def optimum(self) -> "xr.Dataset":
+        """Every variable at the swept `intensity` that gives the best sensitivity."""
+        if "intensity" not in self._sweep.dims:
+            raise InputError(
+                "an optimum needs a sweep of intensity. Add one, or leave a measured device's unset."
+            )
+        return self.data.isel(intensity=self.data.sensitivity.fillna(np.inf).argmin("intensity"))
+
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"limiter": {metric: self._limiter(metric).tolist() for metric in METRICS}}
+        found = super().to_dict() | {
+            "limiter": {metric: self._limiter(metric).tolist() for metric in METRICS}
+        }
+        if best := self._best():
+            found["optimum_intensity"] = float(best["intensity"].values)
+        return found
+
+    def _best(self) -> dict[str, Variable]:
+        """`optimum` without xarray, for a sweep of the intensity alone; else nothing."""
+        if self._sweep.dims != ("intensity",) or "intensity" not in self._sweep.fields:
+            return {}
+        k = self._variables["sensitivity"].values.argmin()
+        return {
+            name: Variable(v.dims[:-1], v.values[..., k], v.attrs)
+            for name, v in (self._variables | self._sweep.fields).items()
+        }
+
+    def _optimum_text(self, best: dict[str, Variable]) -> str:
+        intensity = float(best.pop("intensity").values)
+        title = f"At the best of these intensities, {number_text(intensity, 'W/m^2')}"
+        device = self.device.model_copy(update={"name": title})
+        text = repr(Budget(best, self._coords, Sweep(device)))
+        eta, bias = (float(best[name].values) for name in METRICS[:2])
+        if not (bias and np.isfinite(eta + bias)):
+            return text
+        time = number_text((eta / bias) ** 2, "s")
+        return f"{text}\n\nThe shot noise falls below the bias after {time} of averaging."
 
     def __repr__(self) -> str:
-        shown = ["sensitivity", "bias", "rmse", "robustness"]
+        own = list(self.device.budget_outputs())
+        shown = (
+            [*own, "sensitivity", "bias", "shot_noise"]
+            if own
+            else ["sensitivity", "bias", "rmse", "robustness"]
+        )
         limiters = {metric: self._limiter(metric) for metric in METRICS}
         if self._sweep.dims:
-            return summary_text(self._with_errors(shown), self._sweep, limiters)
+            table = summary_text(self._with_errors(shown), self._sweep, limiters)
+            return f"{table}\n\n{self._optimum_text(best)}" if (best := self._best()) else table
         if limiters["robustness"] != "none":
             limiters["robustness"] = np.array(f"the drift of {limiters['robustness']}")
-        metrics = self._with_errors([*METRICS, "shot_noise", "rmse", "nrmse"])
+        metrics = self._with_errors([*METRICS, "shot_noise", "rmse", "nrmse", *own])
         tables = [summary_text(metrics, self._sweep, limiters), *map(self._shares_text, METRICS[:2])]
         return "\n\n".join([*tables, self._drifts_text()] if self.device.drift else tables)
 

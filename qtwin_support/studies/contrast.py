@@ -10,7 +10,7 @@ from qtwin_support.sensors.loading import DeviceSource, load
 from qtwin_support.sensors.nv.cautions import optical_cautions
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.optics import ensemble_size, optical_contrast, polarisation
-from qtwin_support.studies.evaluate import Study, announce, evaluate
+from qtwin_support.studies.evaluate import Study, announce, check_possible, evaluate
 from qtwin_support.studies.result import Result
 from qtwin_support.studies.sweep import make_sweep
 
@@ -34,6 +34,8 @@ def contrast(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) ->
     whole = grid.batch()
     if not isinstance(whole, NVDevice):
         raise InputError(f"only an NV device has an optical contrast, but this is a {whole.sensor} sensor.")
+    if whole.measured:
+        check_possible(grid)
     # The steady state holds a whole matrix for each cell, where a reading holds a few numbers.
     readings = 16 if whole.excited_state == "secular" else 256 * math.prod(ensemble_size(whole))
     variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings, reads_device=False), grid)
@@ -44,6 +46,6 @@ def _optical_arrays(device: Any, _: int) -> dict[str, Any]:
     optical = optical_contrast(device)
     return {
         "contrast": optical,
-        "effective_contrast": optical * device.nv_minus_fraction,
+        "effective_contrast": optical * device.charge_fraction(),
         "polarisation": polarisation(device),
     }

@@ -55,12 +55,14 @@ def resampled_intervals(device: DeviceSource, *, draws: int = 500, shots: int = 
 
 
 def parametric_intervals(
-    device: DeviceSource, ranges: Mapping[str, Any], *, draws: int = 500
+    device: DeviceSource, ranges: Mapping[str, Any] | None = None, *, draws: int = 500
 ) -> "xr.Dataset":
-    """95 % intervals on every share, when some fields are only known to lie in a range.
+    """95 % intervals on every share, from what is not known exactly about the device.
 
     `ranges` maps a field, or a drift such as "drift.leakage", to (low, high). Each is drawn uniformly
-    and independently. The result holds `*_share` and `*_leads` as in `resampled_intervals`.
+    and independently. So are the device's own errors: the rows of its measured tables, and each other
+    field under `uncertainty`, which is normal or, if it cannot be negative, log-normal.
+    The result holds `*_share` and `*_leads` as in `resampled_intervals`.
 
     >>> intervals = parametric_intervals("nv-paper", {"t2_star": ("1 us", "2 us")})
     >>> float(intervals.sensitivity_leads.sel(mechanism="dephasing"))
@@ -70,7 +72,8 @@ def parametric_intervals(
 
     _check_draws(draws)
     ends = make_sweep(load(device), ranges)
-    if not ends.fields or any(
+    device = ends.device
+    if not (ends.fields or device.uncertainty or device.deviates()) or any(
         v.values.shape != (2,) or np.isinf(v.values).any() for v in ends.fields.values()
     ):
         raise InputError("give each uncertain field two finite values, as in {'t2_star': ('1 us', '2 us')}.")
@@ -83,7 +86,9 @@ def parametric_intervals(
         )
         for path, variable in sorted(ends.fields.items())
     }
-    data = budget(ends.device, sweep=sweep).data.reset_coords(drop=True)
+    for path, drawn in _within_errors(device, generator, draws).items():
+        sweep.setdefault(path, xr.DataArray(drawn, dims="draw"))
+    data = budget(device, sweep=sweep).data.reset_coords(drop=True)
     return _summarise({metric: data[f"{metric}_share"] for metric in METRICS})
 
 
@@ -114,6 +119,16 @@ def sampled_robustness(device: DeviceSource, *, draws: int = 20_000) -> "xr.Data
     error = squares.std(ddof=1) / np.sqrt(pairs) / (2 * robustness)
     found = {"robustness": robustness, "robustness_error": error, "spread": ratio.std()}
     return xr.Dataset({name: ((), number, {"units": "1"}) for name, number in found.items()})
+
+
+def _within_errors(device: Device, generator: np.random.Generator, draws: int) -> dict[str, np.ndarray]:
+    drawn = {path: generator.standard_normal(draws) for path in device.deviates()}
+    for name, error in device.uncertainty.items():
+        if isinstance(nominal := device.get(name), str):
+            raise InputError(f"uncertainty.{name}: has no use while {name} is '{nominal}'. Remove it.")
+        normal = generator.standard_normal(draws)
+        drawn[name] = _displace(nominal, float(error.rms(nominal)), normal, device.quantity(name))
+    return drawn
 
 
 def _drifted(device: Device, pairs: int) -> dict[str, Variable]:

@@ -11,6 +11,10 @@ def prefixed_unit(size: float, unit: str) -> tuple[float, str]:
     >>> prefixed_unit(2.6e-11, "T/sqrt(Hz)")
     (1e-12, 'pT/√Hz')
     """
+    if unit == "W/m^2":
+        # Laboratories give intensities per square centimetre.
+        factor, power = prefixed_unit(size / 1e4, "W")
+        return 1e4 * factor, f"{power}/cm²"
     shown = "" if unit == "1" else unit.replace("sqrt(Hz)", "√Hz")
     if not shown[:1].isalpha() or "^" in shown or size == 0 or not math.isfinite(size):
         return 1.0, shown

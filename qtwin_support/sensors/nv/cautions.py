@@ -15,6 +15,7 @@ from qtwin_support.sensors.nv.timeline import pulse_length, response, signal_fre
 
 
 def faults(device: NVFields) -> Iterator[Caution]:
+    yield from device.table_faults()
     too_cold = device.temperature + device.temperature_offset < 0.01
     yield Caution(too_cold, "temperature_offset: takes the diamond below 10 mK. Make it less negative")
     steps = steps_of(device.sequence)
@@ -30,6 +31,11 @@ def faults(device: NVFields) -> Iterator[Caution]:
 
 
 def optical_cautions(device: NVFields) -> Iterator[Caution]:
+    yield Caution(
+        not isinstance(device.intensity, str)
+        and ("laser_power" in device.drift or np.ndim(device.laser_power) > 0),
+        "intensity replaces laser_power, whose drift or sweep therefore does nothing. Vary intensity instead",
+    )
     cold = device.temperature + device.temperature_offset < c.SECULAR_VALID_FROM
     yield Caution(
         cold & (device.excited_state == "secular"),

@@ -16,8 +16,15 @@ def pumping(power: Batched) -> Coefficients:
     return {"pump": c.PUMP_RATE_PER_WATT / 2 * power}
 
 
+def pump_power(device: NVFields) -> Batched:
+    """The laser's power or, given an intensity, the power that has it in the confocal spot."""
+    if isinstance(device.intensity, str) and not device.measured:
+        return device.laser_power
+    return device.given_intensity() * c.SPOT_AREA
+
+
 def leaked_power(device: NVFields) -> Batched:
-    source: Batched = device.laser_power if isinstance(device.leakage_power, str) else device.leakage_power
+    source: Batched = pump_power(device) if isinstance(device.leakage_power, str) else device.leakage_power
     return device.leakage * source
 
 

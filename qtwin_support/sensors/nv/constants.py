@@ -4,6 +4,8 @@ The values are those of Leclerc et al. (2026), Supplementary Notes 1 and 3, who 
 Ernst et al., arXiv:2304.02521.
 """
 
+import math
+
 BOHR_MAGNETON = 13.99624493e9  # mu_B/h, Hz/T
 PLANCK = 4.135667696e-12  # meV s
 BOLTZMANN = 8.617333262e-2  # meV/K
@@ -24,6 +26,7 @@ SECULAR_VALID_FROM = 200.0
 
 RADIATIVE_RATE = 55.7e6
 PUMP_RATE_PER_WATT = 136.2 * RADIATIVE_RATE  # inferred: the paper prints no value
+SPOT_AREA = math.pi / 4 * 306e-9**2  # m^2: the paper's confocal spot, to which that rate belongs
 CROSSING_E12 = 98.7e6
 CROSSING_A1 = CROSSING_E12 / 0.52
 CROSSING_ZERO = 8.2e6

@@ -14,6 +14,7 @@ from qtwin_support.sensors.device import Caution, Mechanism, Output, Reading
 from qtwin_support.sensors.nv import cautions
 from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
 from qtwin_support.sensors.nv.fields import NVFields
+from qtwin_support.sensors.nv.measured import DILUTION, SATURATION
 from qtwin_support.sensors.nv.operators import ten_level_model
 from qtwin_support.sensors.nv.optics import BRIGHT, ensemble_size, optical_contrast
 from qtwin_support.sensors.nv.shot import Shot, noise_requests
@@ -25,6 +26,11 @@ _NOISE_COLOURS = {
     "phase": palette.YELLOW,
     "amplitude": palette.INDIGO,
     "laser": palette.BROWN,
+}
+_MEASURED_OUTPUTS = {
+    "charge_fraction": Output("", "NV- fraction"),
+    "effective_contrast": Output("", "effective contrast"),
+    "photon_budget": Output("", "photons in a shot"),
 }
 # A slope below this part of the ideal one is what rounding leaves when a sequence cancels the field.
 _CANCELLED = 1e-12
@@ -40,6 +46,10 @@ class NVDevice(NVFields):
         Mechanism("relaxation", "Relaxation", palette.GREY, {"t1": math.inf}, ("t1",)),
         Mechanism(
             "thermal", "Thermal shift", palette.VERMILLION, {"thermal_tracking": 1.0}, ("temperature_offset",)
+        ),
+        Mechanism("charge", "Charge dilution", palette.WINE, {DILUTION: 0.0}, optional=True),
+        Mechanism(
+            "saturation", "Optical saturation", palette.TEAL, {SATURATION: 0.0}, ("intensity",), optional=True
         ),
         Mechanism("stress", "Stress shift", palette.PURPLE, {"stress": 0.0}, ("stress",), optional=True),
         Mechanism(
@@ -87,7 +97,7 @@ class NVDevice(NVFields):
         signal, contrast = without_inner(bright), self.effective_contrast()
         detected = 0.5 + contrast * (signal - 0.5)
         per_photon = detected if self.statistics == "poisson" else detected * (1 - detected)
-        variance = np.divide(per_photon, self.photons * contrast * contrast)
+        variance = np.divide(per_photon, self.photon_budget() * contrast * contrast)
         return Reading(signal, self._slope(bright, length), variance, length + self.dead_time), probed
 
     def _slope(self, bright: Batched, length: Batched) -> Batched:
@@ -101,8 +111,33 @@ class NVDevice(NVFields):
 
     def effective_contrast(self) -> Batched:
         """The optical contrast, diluted by the centres that are not NV-."""
-        optical: Batched = optical_contrast(self) if isinstance(self.contrast, str) else self.contrast
-        return optical * self.nv_minus_fraction
+        return self._undiluted_contrast() * self.charge_fraction()
+
+    def _undiluted_contrast(self) -> Batched:
+        if not isinstance(self.contrast, str):
+            return self.contrast
+        saturated = optical_contrast(self)
+        if not self.measured or is_fixed_at(self.get(SATURATION), 1):
+            return saturated
+        faint = optical_contrast(self.with_values({"intensity": self.measured_range()[0]}))
+        return np.where(self.get(SATURATION) == 1, saturated, faint)
+
+    def charge_fraction(self) -> Batched:
+        if not isinstance(self.nv_minus_fraction, str):
+            return self.nv_minus_fraction
+        return np.where(self.get(DILUTION) == 1, self.lookup("nv_minus_fraction"), 1.0)
+
+    def photon_budget(self) -> Batched:
+        """The photons of one shot. Switching the charge dilution off leaves them as they were measured."""
+        return (
+            self.lookup("count_rate") * self.readout_window if isinstance(self.photons, str) else self.photons
+        )
+
+    def budget_outputs(self) -> Mapping[str, Output]:
+        return _MEASURED_OUTPUTS if self.measured else {}
+
+    def budget_values(self) -> dict[str, Batched]:
+        return {name: getattr(self, name)() for name in self.budget_outputs()}
 
     def at_calibration(self) -> Self:
         # A calibration is in units of spin probability, so its contrast need not be computed.

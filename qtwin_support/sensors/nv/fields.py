@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_serializer, field_validator
 
-from qtwin_support.sensors.noisy import NoisyDevice
+from qtwin_support.sensors.nv.measured import MeasuredFields
 from qtwin_support.sensors.nv.sequences import Sequence, parse_sequence
 from qtwin_support.units import Quantity
 
@@ -17,7 +17,7 @@ Fraction = Annotated[float, Quantity(low=0, high=1, hint=_FRACTION)]
 MagneticField = Annotated[float, Quantity("T", low=-100, high=100)]
 
 
-class NVFields(NoisyDevice):
+class NVFields(MeasuredFields):
     """The data of an NV ensemble. The physics modules read this; `NVDevice` adds the behaviour."""
 
     noise_units: ClassVar[Mapping[str, str]] = {"field": "T", "phase": "rad", "amplitude": "", "laser": ""}
@@ -82,17 +82,17 @@ class NVFields(NoisyDevice):
         "model",
         description="The optical contrast: a number, or `model` to compute it from the optical cycle.",
     )
-    nv_minus_fraction: Fraction = Field(
-        1.0, description="The part of the centres that is NV-; it multiplies the contrast."
-    )
-    photons: Annotated[float, Quantity(positive=True)] = Field(
+    nv_minus_fraction: Annotated[
+        float | str, Quantity(low=0, high=1, words=("measured",), hint=_FRACTION)
+    ] = Field(1.0, description="The part of the centres that is NV-; it multiplies the contrast.")
+    photons: Annotated[float | str, Quantity(positive=True, words=("measured",))] = Field(
         description="Photons detected in a shot: the bright and the dark count together."
     )
     readout: Literal["fringe"] = Field(
         "fringe", description="How spin becomes light. `fringe` counts photons x (1/2 + contrast (p - 1/2))."
     )
     readout_window: Annotated[float, Quantity("s", positive=True, high=1)] = Field(
-        300e-9, description="How long photons are counted, when the contrast is computed."
+        300e-9, description="How long photons are counted, for a computed contrast or a measured count rate."
     )
     statistics: Literal["poisson", "binomial"] = Field(
         "poisson", description="The counting statistics: poisson or binomial."

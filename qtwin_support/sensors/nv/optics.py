@@ -9,7 +9,7 @@ from qtwin_support.engine.segments import Segment
 from qtwin_support.engine.solve import expect
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.coefficients import Coefficients, laboratory_frame, pumping
+from qtwin_support.sensors.nv.coefficients import Coefficients, laboratory_frame, pump_power, pumping
 from qtwin_support.sensors.nv.fields import NVFields
 from qtwin_support.sensors.nv.operators import EXCITED, MINUS, PLUS, ZERO, projector, ten_level_model
 
@@ -20,7 +20,7 @@ BRIGHT, DARK = projector(ZERO), projector(PLUS, MINUS) / 2
 
 def illuminated(device: NVFields) -> Coefficients:
     """The coefficients with the laser on."""
-    return laboratory_frame(device) | pumping(device.laser_power)
+    return laboratory_frame(device) | pumping(pump_power(device))
 
 
 def pumped_populations(device: NVFields, initial: Any, times: Batched) -> np.ndarray:

@@ -88,7 +88,7 @@ class Shot:
 
     def _light(self, step: Step) -> terms.Coefficients:
         return terms.pumping(
-            self.device.laser_power if step.kind == "laser" else terms.leaked_power(self.device)
+            terms.pump_power(self.device) if step.kind == "laser" else terms.leaked_power(self.device)
         )
 
     def _is_shaped(self, interval: Interval) -> bool:

@@ -1,0 +1,141 @@
+"""An NV device whose charge state and count rate were measured against the laser's intensity."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, field_serializer, field_validator, model_validator
+
+from qtwin_support.engine.jet import Batched
+from qtwin_support.errors import InputError, naming, unknown_name
+from qtwin_support.sensors.device import Caution, as_mapping
+from qtwin_support.sensors.drift import Drift
+from qtwin_support.sensors.intensity_table import IntensityTable, read_intensity_table
+from qtwin_support.sensors.noisy import NoisyDevice
+from qtwin_support.units import Quantity, format_quantity
+
+SWEEP_POINTS = 41
+DILUTION, SATURATION = "measured.dilution", "measured.saturation"
+"""The switches of the two mechanisms: 1 is on, and 0 is off."""
+
+# Each table's unit, and the field that it stands in for.
+_TABLES = {"count_rate": ("1/s", "photons"), "nv_minus_fraction": ("", "nv_minus_fraction")}
+_ROWS = ("even", "odd")
+_ROUNDING = 1e-9
+
+
+class MeasuredFields(NoisyDevice):
+    """The intensity, and the tables that it reads."""
+
+    _varied: Mapping[str, Batched] = {}
+    """What a study has set under `measured.`: the switches, and the deviates of the tables' errors."""
+
+    intensity: Annotated[float | str, Quantity("W/m^2", positive=True, high=1e16, words=("auto",))] = Field(
+        "auto",
+        description="The pump intensity, in place of laser_power. With `auto`, a budget sweeps any tables.",
+    )
+    measured: dict[str, IntensityTable] = Field(
+        {}, description="Tables of count_rate and nv_minus_fraction, as in {count_rate: {file: rates.csv}}."
+    )
+
+    @property
+    def synthetic(self) -> bool:
+        return any(table.synthetic for table in self.measured.values())
+
+    def measured_range(self) -> tuple[float, float]:
+        """The least and the greatest intensity that every table covers."""
+        tables = self.measured.values()
+        return max(t.intensity[0] for t in tables), min(t.intensity[-1] for t in tables)
+
+    def default_sweep(self) -> dict[str, np.ndarray]:
+        if not (self.measured and isinstance(self.intensity, str)):
+            return {}
+        return {"intensity": np.geomspace(*self.measured_range(), SWEEP_POINTS)}
+
+    def given_intensity(self) -> Batched:
+        if isinstance(self.intensity, str):
+            raise InputError(
+                f"intensity: is needed to read the measured tables. Set or sweep it, {self._range_text()}."
+            )
+        return self.intensity
+
+    def lookup(self, name: str) -> Batched:
+        """The table `name` at this intensity."""
+        deviates = (self.get(f"measured.{name}.{rows}") for rows in _ROWS)
+        return self.measured[name].at(self.given_intensity(), *deviates)
+
+    def deviates(self) -> list[str]:
+        uncertain = (name for name, table in self.measured.items() if any(table.errors))
+        return [f"measured.{name}.{rows}" for name in uncertain for rows in _ROWS]
+
+    def numeric_fields(self) -> dict[str, Quantity]:
+        return super().numeric_fields() | dict.fromkeys(self.deviates(), Quantity())
+
+    def get(self, path: str) -> Batched:
+        if not path.startswith("measured."):
+            return super().get(path)
+        acts = {
+            DILUTION: "nv_minus_fraction" in self.measured,
+            SATURATION: bool(self.measured) and isinstance(self.get("contrast"), str),
+        }
+        return self._varied.get(path, float(acts.get(path, False)))
+
+    def with_values(self, values: Mapping[str, Batched]) -> Self:
+        device = super().with_values(values)
+        if varied := {path: x for path, x in values.items() if path.startswith("measured.")}:
+            device._varied = {**self._varied, **varied}
+        return device
+
+    def table_faults(self) -> Iterator[Caution]:
+        for name, (_, field) in _TABLES.items():
+            reads = isinstance(self.get(field), str)
+            yield Caution(
+                reads and name not in self.measured,
+                f"{field}: is `measured`, but has no table. Add `{name}: {{file: ...}}` under `measured`",
+            )
+            yield Caution(
+                not reads and name in self.measured,
+                f"measured: has a {name} table, but {field} is a number. Write `{field}: measured`",
+            )
+        if not self.measured:
+            return
+        low, high = self.measured_range()
+        yield Caution(low >= high, "measured: the tables share no range of intensity. Check their units")
+        if not isinstance(self.intensity, str):
+            yield Caution(
+                (self.intensity < low * (1 - _ROUNDING)) | (self.intensity > high * (1 + _ROUNDING)),
+                f"intensity: lies outside the tables, and is not extrapolated. Keep it {self._range_text()}",
+            )
+
+    def _range_text(self) -> str:
+        return "between {} and {}".format(*(format_quantity(x, "W/m^2", 6) for x in self.measured_range()))
+
+    @model_validator(mode="after")
+    def _laser_drifts_as_intensity(self) -> Self:
+        """A drift of the laser in per cent, such as a preset's, is one of the intensity that replaces it."""
+        if "laser_power" not in self.drift or (isinstance(self.intensity, str) and not self.measured):
+            return self
+        drifts: dict[str, Drift] = dict(self.drift)
+        if (laser := drifts.pop("laser_power")).relative:
+            pairs = {k.replace("laser_power", "intensity"): x for k, x in self.drift_correlation.items()}
+            # The model is frozen, but nobody has seen it yet.
+            vars(self).update(
+                drift=dict(sorted(({"intensity": laser} | drifts).items())), drift_correlation=pairs
+            )
+        return self
+
+    @field_validator("measured", mode="plain")
+    @classmethod
+    def _parse_measured(cls, written: Any) -> dict[str, IntensityTable]:
+        tables = {}
+        for name, settings in as_mapping(written, "{count_rate: {file: rates.csv}}").items():
+            if name not in _TABLES:
+                raise unknown_name("table", name, _TABLES)
+            with naming(name):
+                if options := as_mapping(settings, "{file: table.csv}"):
+                    tables[name] = read_intensity_table(options, _TABLES[name][0])
+        return dict(sorted(tables.items()))
+
+    @field_serializer("measured")
+    def _write_measured(self, tables: dict[str, IntensityTable]) -> dict[str, Any]:
+        return {name: table.settings() for name, table in tables.items()}
