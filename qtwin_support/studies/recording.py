@@ -37,7 +37,8 @@ def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
     value, error, unit = estimate.texts()
     value, error = (f"{number} {unit.replace('µ', 'u')}".strip() for number in (value, error))
 
-    before = read_device_file(path)
+    # The edited copy is read from the resolved folder, and the tables' paths in the two must agree.
+    before = read_device_file(path.resolve())
     errors = before.get("uncertainty") or {}
     content = read_bytes(path, MAX_BYTES)
     # Undecoded bytes pass through unchanged, so comments survive in any eight-bit encoding.
