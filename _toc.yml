@@ -6,11 +6,13 @@ parts:
       - file: book/guide/install
       - file: book/guide/first-budget
       - file: book/guide/device-files
+      - file: book/guide/your-data
   - caption: The paper
     chapters:
       - file: book/paper/introduction
       - file: book/paper/framework
       - file: book/paper/attribution
+      - file: book/paper/real-device
   - caption: Supplementary notes
     chapters:
       - file: book/notes/01-model
@@ -18,6 +20,7 @@ parts:
       - file: book/notes/03-rates-and-contrast
       - file: book/notes/04-metrics-and-attribution
       - file: book/notes/08-charge-state
+      - file: book/notes/09-data
   - caption: Reference
     chapters:
       - file: book/reference/api

@@ -65,6 +65,8 @@ def _budget_figure(budget: Budget) -> Figure:
             metric_map(column[0], budget, "rmse" if metric == "bias" else metric, budget.limiters()[metric])
         column[0].set_title(title)
         if budget.device.synthetic:
+            if swept < 2:
+                column[0].margins(y=0.2)
             mark_synthetic(column[0])
     figure.suptitle(literal(budget.device.name))
     return figure

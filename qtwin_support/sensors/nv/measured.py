@@ -21,7 +21,8 @@ DILUTION, SATURATION = "measured.dilution", "measured.saturation"
 # Each table's unit, and the field that it stands in for.
 _TABLES = {"count_rate": ("1/s", "photons"), "nv_minus_fraction": ("", "nv_minus_fraction")}
 _ROWS = ("even", "odd")
-_ROUNDING = 1e-9
+# The ends of the range are allowed as a message prints them, to six digits.
+_ROUNDING = 1e-5
 
 
 class MeasuredFields(NoisyDevice):
