@@ -7,6 +7,7 @@ parts:
       - file: book/guide/first-budget
       - file: book/guide/device-files
       - file: book/guide/sequences-and-noise
+      - file: book/guide/your-data
       - file: book/guide/your-recording
       - file: book/guide/clusters
   - caption: The paper
@@ -14,6 +15,7 @@ parts:
       - file: book/paper/introduction
       - file: book/paper/framework
       - file: book/paper/attribution
+      - file: book/paper/real-device
       - file: book/paper/cross-platform
   - caption: Supplementary notes
     chapters:
@@ -25,6 +27,8 @@ parts:
       - file: book/notes/06-spatial-maps
       - file: book/notes/06-back-ends
       - file: book/notes/07-caesium
+      - file: book/notes/08-charge-state
+      - file: book/notes/09-data
   - caption: Reference
     chapters:
       - file: book/reference/api

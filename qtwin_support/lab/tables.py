@@ -1,7 +1,10 @@
 """The table reader of every command: CSV, TSV, space-separated text, qudi files and workbooks."""
 
+import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
@@ -51,6 +54,11 @@ class Table:
     preamble: list[str]
     form: str
 
+    @property
+    def synthetic(self) -> bool:
+        """Whether the lines above the table call it synthetic data, so that figures can say so too."""
+        return any(re.search(r"(?i)synthetic (stand-in|data|spectr)", line) for line in self.preamble)
+
     def column(self, selector: str | int) -> Column:
         """A column by its name, in any letter case and with or without its unit, or by its number from 1."""
         wanted = " ".join(str(selector).split())
@@ -68,6 +76,14 @@ class Table:
         if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.columns):
             return self.columns[int(wanted) - 1]
         raise InputError(f"{self.path}: has no column {quoted(selector)}. Choose from: {self._listing()}.")
+
+    def measured_in(self, *targets: str) -> int | None:
+        """The number of the first column whose unit converts to one of the SI units `targets`."""
+        for (number, column), target in product(enumerate(self.columns, 1), targets):
+            with suppress(InputError):
+                if column.unit and not column.is_text and to_si(1.0, column.unit, target):
+                    return number
+        return None
 
     def pair(self, x: str | int | None = None, y: str | int | None = None) -> tuple[Column, Column]:
         """Two columns of numbers as they stand: by default the first, and the next after it."""
@@ -98,6 +114,8 @@ class Table:
         return f"{self.path}: {len(self.columns[0].values):,} rows, {self.form}; columns {self._listing()}"
 
     def _listing(self) -> str:
+        if not any(column.heading for column in self.columns):
+            return f"1 to {len(self.columns)}, with no headings"
         shown = [f"{i} {quoted(str(c))}" for i, c in enumerate(self.columns[:12], 1)]
         return ", ".join(shown) + f" and {len(self.columns) - 12} more" * (len(self.columns) > 12)
 
@@ -138,8 +156,9 @@ def read_table(
 def _headings(path: Path, grid: Grid, used: np.ndarray) -> list[str]:
     """One heading, perhaps empty, for each column of the grid."""
     width, blanks = int(np.flatnonzero(used)[-1]) + 1, [""] * len(used)
-    if found := find_headings(grid.preamble, grid.dialect, width):
-        return (found + blanks)[: len(used)]
+    for count in (width, len(used)):
+        if found := find_headings(grid.preamble, grid.dialect, count):
+            return (found + blanks)[: len(used)]
     last = grid.preamble[-1] if grid.preamble else ""
     names = [] if COMMENT.match(last) else [name.strip() for name in grid.dialect.split(last)]
     if grid.dialect.separator != " " and sum(map(bool, names)) > 1:
