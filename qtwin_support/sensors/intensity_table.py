@@ -109,8 +109,10 @@ def _from_file(settings: Mapping[str, Any], unit: str) -> _Columns:
     if (chosen := settings.get("error")) is not None:
         error = None if str(chosen).lower() == "none" else table.column(chosen)
     else:
+        others = [c for c in table.columns if c is not x and c is not y]
+        own = [c for c in others if len(others) == 1 or y.name.lower() in c.name.lower()]
         following = table.columns[table.columns.index(y) + 1 :][:1]
-        error = next((c for c in following if ERROR_NAME.fullmatch(c.name)), None)
+        error = next((c for c in own + following if ERROR_NAME.fullmatch(c.name)), None)
     return (x, y, error), table.synthetic
 
 

@@ -102,6 +102,13 @@ def test_a_table_against_power_as_a_lab_saves_it(tmp_path):
     assert_allclose([table.values, table.errors], [[1e4, 3.05e4], [1e3, 0]])
 
 
+def test_the_columns_may_come_in_any_order(tmp_path):
+    path = tmp_path / "rates.csv"
+    path.write_text("error (%),counts/s,I (kW/cm2)\n2,500,2000\n1,900,9000\n")
+    table = qtwin.load(SAMPLE, measured={"count_rate": {"file": path}}).measured["count_rate"]
+    assert_allclose([table.intensity, table.values, table.errors], [[2e10, 9e10], [500, 900], [10, 9]])
+
+
 def test_from_raw_files_to_intervals(command, device_file, tmp_path):
     raw = write_stand_in("4.5 ppm", tmp_path)
     powers = [word for power in raw.powers for word in ("--power", f"{power}W")]

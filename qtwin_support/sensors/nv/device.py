@@ -48,9 +48,7 @@ class NVDevice(NVFields):
             "thermal", "Thermal shift", palette.VERMILLION, {"thermal_tracking": 1.0}, ("temperature_offset",)
         ),
         Mechanism("charge", "Charge dilution", palette.WINE, {DILUTION: 0.0}, optional=True),
-        Mechanism(
-            "saturation", "Optical saturation", palette.TEAL, {SATURATION: 0.0}, ("intensity",), optional=True
-        ),
+        Mechanism("saturation", "Optical saturation", palette.TEAL, {SATURATION: 0.0}, optional=True),
         Mechanism("stress", "Stress shift", palette.PURPLE, {"stress": 0.0}, ("stress",), optional=True),
         Mechanism(
             "pulses",
