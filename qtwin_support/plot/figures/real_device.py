@@ -16,7 +16,7 @@ from qtwin_support.studies.budget_result import Budget
 
 _MEGAWATTS, _NANO = 1e10, 1e-9
 _INTENSITY = "intensity (MW/cm²)"
-_LINES = ("-", "--", "-.", ":")
+_LINES: tuple[Any, ...] = ("-", "--", "-.", ":")
 _VISIBLE_SHARE = 0.005
 
 
@@ -93,7 +93,7 @@ def metrics(budgets: Sequence[Budget], nrmse: Sequence[Any]) -> Figure:
 def stacks(budgets: Sequence[Budget]) -> Figure:
     """Panel d, once for each device."""
     figure, panels = plt.subplots(1, len(budgets), figsize=(7.2, 3.4), squeeze=False, sharey=True)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, budget in zip(panels[0], budgets, strict=True):
         data, x = budget.data, budget.data.intensity / _MEGAWATTS
         shares = data.sensitivity_share
@@ -115,7 +115,7 @@ def stacks(budgets: Sequence[Budget]) -> Figure:
         if budget.device.synthetic:
             mark_synthetic(axes.inset_axes((0, 0.86, 0.85, 0.14), frame_on=False, xticks=[], yticks=[]))
     panels[0, 0].set_ylabel("sensitivity (nT/√Hz)")
-    figure.legend(handles.values(), handles, loc="outside upper center", ncols=5)
+    figure.legend(list(handles.values()), list(handles), loc="outside upper center", ncols=5)
     return figure
 
 
