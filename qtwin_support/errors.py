@@ -19,11 +19,11 @@ class PhysicsWarning(UserWarning):
 
 @contextmanager
 def naming(subject: object) -> Iterator[None]:
-    """Put `subject` in front of the message of any InputError that the block raises."""
+    """Put `subject` in front of the message of any InputError that the block raises, unless it is there."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{subject}: {error}") from None
+        raise InputError(f"{subject}: {str(error).removeprefix(f'{subject}: ')}") from None
 
 
 def quoted(value: object, limit: int = 60) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qtwin_support.cli.options import JsonOption, OutOption, PlotOption, check_destinations
-from qtwin_support.errors import InputError, quoted
+from qtwin_support.errors import InputError, naming, quoted
 
 if TYPE_CHECKING:
     from qtwin_support.lab.cardiac import Beats, Magnetocardiogram
@@ -94,10 +94,8 @@ def mcg(
 def _quantities(option: str, text: str, unit: str, count: int) -> tuple[float, ...]:
     from qtwin_support.units import Quantity
 
-    try:
+    with naming(option):
         values = tuple(Quantity(unit, positive=True).parse(part) for part in text.split(":"))
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
     if len(values) != count or sorted(set(values)) != list(values):
         raise InputError(
             f"{option} {quoted(text)}: needs {'one value' if count == 1 else 'LOW:HIGH, rising'}."

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qtwin_support.errors import InputError
+from qtwin_support.errors import naming
 from qtwin_support.units import Quantity, prefixed_unit
 
 
@@ -69,7 +69,5 @@ class Fit:
 
 def setting(name: str, quantity: Quantity, value: Any) -> float:
     """An option's value in SI. An error names the option."""
-    try:
+    with naming(name):
         return quantity.parse(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

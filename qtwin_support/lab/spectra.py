@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qtwin_support.errors import InputError
+from qtwin_support.errors import InputError, naming
 from qtwin_support.lab.tables import Column, Table
 
 NV0_LINE, NV_MINUS_LINE = 575.0, 637.0
@@ -63,10 +63,8 @@ def spectra_of(
     chosen: Sequence[str | int | None] = ys or [corrected]
     for y in chosen:
         axis, counts = table.curve(x, y)
-        try:
+        with naming(table.path):
             nm, how = _nanometres(axis, unit, excitation)
-        except InputError as error:
-            raise InputError(f"{table.path}: {error}") from None
         if not 20 <= nm.size <= MAX_PIXELS:
             raise InputError(f"{table.path}: a spectrum has 20 to {MAX_PIXELS:,} pixels, not {nm.size:,}.")
         name = f"{table.path}:{counts.name}" if len(ys) > 1 else str(table.path)

@@ -9,7 +9,7 @@ from os import PathLike
 
 import numpy as np
 
-from qtwin_support.errors import InputError, PhysicsWarning
+from qtwin_support.errors import InputError, PhysicsWarning, naming
 from qtwin_support.lab.estimates import Estimate, Fit, setting
 from qtwin_support.lab.spectra import noise
 from qtwin_support.lab.tables import Column, Table, read_table
@@ -122,10 +122,8 @@ def _transients(
         # A first column that only ever rises numbers the bins.
         traces = [c for c in traces if c is not axis or not (np.diff(c.values) > 0).all()]
     else:
-        try:
+        with naming(table.path):
             time = axis.si("s", unit, "--unit (or --bin-width, if there is no time column)")
-        except InputError as error:
-            raise InputError(f"{table.path}: {error}") from None
         traces = traces[traces.index(axis) + 1 :] or [c for c in traces if c is not axis]
     rows = np.flatnonzero(np.isfinite([time, *(c.values for c in traces)]).all(axis=0))
     rows = rows[np.argsort(time[rows], kind="stable")]

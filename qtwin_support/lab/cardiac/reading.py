@@ -1,8 +1,6 @@
 """From a file to a recording: one unit, one even clock, and the sensors."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qtwin_support.errors import InputError, InputWarning
+from qtwin_support.errors import InputError, InputWarning, naming
 from qtwin_support.lab.cardiac.contents import (
     Contents,
     has_unit_of,
@@ -49,11 +47,11 @@ def read_recording(
         sheet, decimal: as for any table; a workbook's sheet, and 'point' or 'comma'.
     """
     path = Path(path)
-    with _naming("--rate"):
+    with naming("--rate"):
         given_rate = None if rate is None else _RATE.parse(rate)
-    with _naming("--unit"):
+    with naming("--unit"):
         to_si(1.0, unit or "T", "T")
-    with _naming(path):
+    with naming(path):
         contents = _contents(path, sheet, decimal)
         recording = _assemble(contents, given_rate, unit)
     if sensors is None and not contents.sensors:
@@ -66,16 +64,8 @@ def read_recording(
             "Put it in their names, as in 'ch1 (pT)' or 'field_pT', or give it with --unit."
         )
     columns = contents.sensors if sensors is None else read_table(sensors, decimal=decimal).columns
-    with _naming(sensors or path):
+    with naming(sensors or path):
         return replace(recording, sensors=sensors_from(columns, magnetic, earth_field))
-
-
-@contextmanager
-def _naming(source: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
 
 
 def _contents(path: Path, sheet: str | None, decimal: str | None) -> Contents:
@@ -108,7 +98,7 @@ def _assemble(contents: Contents, rate: float | None, unit: str | None) -> Recor
         raise InputError(
             "has no clock. Add a column such as 'time (s)', or give the sampling rate with --rate."
         )
-    with _naming("the sampling rate"):
+    with naming("the sampling rate"):
         _RATE.check(rate)
     check_size(len(channels), slots[-1] + 1)
 
