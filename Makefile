@@ -28,7 +28,7 @@ test-cuda: .venv-cuda/stamp
 
 .venv-cuda/stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-cuda
-	.venv-cuda/bin/pip install --quiet --constraint constraints.txt --editable '.[$(CUDA)]' pytest hypothesis
+	.venv-cuda/bin/pip install --quiet --no-compile --constraint constraints.txt --editable '.[$(CUDA)]' pytest hypothesis
 	touch $@
 
 lint: .venv/dev.stamp
@@ -47,5 +47,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[book,mpi,dask,$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[book,mpi,dask,$*]'
 	touch $@

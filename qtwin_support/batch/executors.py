@@ -121,8 +121,8 @@ def _mpi(workers: int | None) -> Engine:
 
     if join_mpi():
         _call_ranks(True)
+        pool: Any
         with MPICommExecutor(MPI.COMM_WORLD) as pool:
-            assert pool is not None
             yield pool.submit, lambda: MPI.COMM_WORLD.size - 1
     else:
         with MPIPoolExecutor(workers or thread_count(), initializer=_settle_rank, main=False) as spawned:

@@ -59,9 +59,8 @@ def read_spectrum_table(settings: Mapping[str, Any], unit: str) -> dict[str, tup
                 "a table needs a `file`, or lists `frequency` and `density` of equal length."
             ) from None
     written = {key: settings.get(key, found) for key, found in units.items()}
-    for key, found in written.items():
-        if not found:
-            raise InputError(f"the table does not give its {key.replace('_', ' ')}. Set `{key}`.")
+    if missing := [f"`{key}`" for key, found in written.items() if not found]:
+        raise InputError(f"the table does not give its units. Set {' and '.join(missing)} beside `kind`.")
 
     # An analyser's zero-frequency bin holds the mean, which is not noise.
     frequency, density = (
