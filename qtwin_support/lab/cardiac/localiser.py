@@ -47,7 +47,7 @@ class Source:
 
 
 class Localiser:
-    """One kind of dipole under one array. It minimises |W (y - L(r) q)| over the position r and moment q.
+    """One kind of dipole under one array. It minimises `|W (y - L(r) q)|` over position r and moment q.
 
     `weights` W, (rows, sensors), is whatever was done to the data across the channels: a projector, a
     whitening, or both. It acts on the lead field L too, so that it does not move the source.
