@@ -34,6 +34,7 @@ def pixel_map(axes: Axes, result: BudgetMap, name: str) -> None:
     assert mesh.colorbar is not None
     title = mesh.colorbar.ax.get_ylabel()
     if name in CHANNELS:
+        mesh.colorbar.ax.set_yscale("linear")
         mesh.set(cmap="coolwarm", norm=CenteredNorm())
         if not np.nanmax(np.abs(values)) > 0:
             title = f"{display_name(name)}: none"
