@@ -64,8 +64,8 @@ def rows() -> Iterator[Row]:
     yield large_sweep("a million unrelated devices", unrelated)
 
     command = [str(Path(sys.executable).with_name("qtwin")), "budget", "nv-paper"]
-    ours = best_time(lambda: run_process(command), 5)
-    peer = best_time(lambda: run_process([sys.executable, "-c", "import qutip"]), 5)
+    ours = min(run_process(command).seconds for _ in range(5))
+    peer = min(run_process([sys.executable, "-c", "import qutip"]).seconds for _ in range(5))
     yield Row(
         "`qtwin budget nv-paper`, whole process",
         seconds(ours),

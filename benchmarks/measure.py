@@ -4,12 +4,18 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from qtwin_support.units import format_quantity
+
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 class Row(NamedTuple):
@@ -41,15 +47,14 @@ def best_time(work: Callable[[], object], repeats: int = 7) -> float:
 
 
 def run_process(command: Sequence[str], **environment: str) -> Process:
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as child:
-        output = child.stdout.read() if child.stdout else ""
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return Process(
-        time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), output
+    """A process inherits its parent's peak memory, so a small launcher starts it and measures it."""
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    done = subprocess.run(
+        launcher, stdout=subprocess.PIPE, text=True, env=os.environ | environment, check=True
     )
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    elapsed, peak = map(float, figures.split())
+    return Process(elapsed, int(peak) * (1 if sys.platform == "darwin" else 1024), output)
 
 
 def run_script(setup: str, statement: str, **environment: str) -> Process:

@@ -16,7 +16,6 @@ from qtwin_support.lab.cardiac.dipoles import lead_field, position_slope
 BEATS, RATE = 706, 1000.0
 SAMPLED_FITS = 50
 
-# A child's peak memory starts from its parent's, so the files are made in a process of their own.
 WRITE = f"""
 import sys, numpy as np
 from qtwin_support.lab.cardiac import synthetic_recording
