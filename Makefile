@@ -46,7 +46,7 @@ test-site: .venv/site.stamp
 
 # The CUDA packages take gigabytes, and once installed xarray imports them, so they get their own environment.
 test-cuda: .venv-cuda/stamp
-	$(ONE_THREAD_BLAS) .venv-cuda/bin/pytest tests/gpu -rs
+	$(ONE_THREAD_BLAS) .venv-cuda/bin/pytest tests/engine/gpu -rs
 
 .venv-cuda/stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-cuda
@@ -55,7 +55,8 @@ test-cuda: .venv-cuda/stamp
 
 # A short suite that reaches every dependency, each at the lowest version that pyproject.toml allows.
 LOWEST_TESTS := tests/cli/test_commands.py tests/cli/test_lab_commands.py tests/cli/test_recordings.py \
-	tests/lab/readers tests/lab/cardiac/test_reading.py tests/results tests/test_units.py tests/engine/test_compiled.py
+	tests/readers tests/lab/cardiac/test_reading.py tests/results \
+	tests/studies/test_saved.py tests/units/test_units.py tests/engine/kernels
 test-lowest: .venv-lowest/stamp
 	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" $(ONE_THREAD_BLAS) .venv-lowest/bin/pytest -q -p no:cacheprovider --disable-warnings $(LOWEST_TESTS)
 

@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-from qtwin_support.engine.threads import thread_count
+from qtwin_support.engine.kernels.threads import thread_count
 
 NAMES = (
     "budgets",

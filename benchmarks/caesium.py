@@ -15,7 +15,7 @@ import qtwin_support as qtwin
 from benchmarks.measure import Row, against, best_time
 from qtwin_support.book.caesium_course import free_induction
 from qtwin_support.book.caesium_laboratory import laboratory_decay
-from qtwin_support.engine import mean_field
+from qtwin_support.engine.mean_field import follow as mean_field
 
 STEPS = {"0.1 us": 1e-7, "0.7 us, the longest allowed": 7e-7}
 BUDGETS = {

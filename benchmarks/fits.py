@@ -12,7 +12,7 @@ from scipy.optimize import curve_fit
 
 from benchmarks.measure import Row, seconds
 from qtwin_support.lab import fit_curve
-from qtwin_support.triplet import odmr_lines
+from qtwin_support.sensors.nv.triplet import odmr_lines
 
 MEGAHERTZ = np.linspace(2740, 3000, 2000)
 CENTRES = odmr_lines([3.4e-3, 1.8e-3, 0.7e-3], 2870, 28.03e3).ravel()

@@ -14,7 +14,7 @@ from typing import Any
 from unittest.mock import patch
 
 from qtwin_support.batch.backends import missing_for
-from qtwin_support.engine.threads import single_threaded
+from qtwin_support.engine.kernels.threads import single_threaded
 from qtwin_support.studies.timing import JOBS, Job
 
 REPEATS = 2

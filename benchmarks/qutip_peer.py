@@ -11,7 +11,7 @@ import numpy as np
 import qutip
 from scipy import sparse
 
-from qtwin_support.engine.reduction import closure
+from qtwin_support.engine.propagate.reduction import closure
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO, coefficients
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.operators import MINUS, ZERO, ten_level_model

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from qtwin_support.batch.running import RunOptions
     from qtwin_support.results.budget import Budget
     from qtwin_support.results.result import Result
-    from qtwin_support.results.storage import load_result
     from qtwin_support.sensors.custom.declaration import Parameter
     from qtwin_support.sensors.custom.sensor import Sensor
     from qtwin_support.sensors.custom.shot import Shot
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from qtwin_support.studies.locus import iso_sensitivity
     from qtwin_support.studies.maps import budget_map
     from qtwin_support.studies.odmr import odmr
+    from qtwin_support.studies.saved import load_result
     from qtwin_support.studies.signal import dynamic_range, signal
     from qtwin_support.studies.simulation import simulate
     from qtwin_support.studies.spectrum import spectrum
@@ -89,7 +89,7 @@ _HOMES = {
     "spectrum": "studies.spectrum",
     "iso_sensitivity": "studies.locus",
     "load": "sensors.loading.build",
-    "load_result": "results.storage",
+    "load_result": "studies.saved",
     "odmr": "studies.odmr",
     "parametric_intervals": "studies.uncertainty",
     "resampled_intervals": "studies.uncertainty",

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import qtwin_support as qtwin
-from qtwin_support import files, outcome
+from qtwin_support import files
 from qtwin_support.errors import InputError
+from qtwin_support.results import base as outcome
 
 
 def write(path, text="new", **options):

@@ -59,10 +59,10 @@ LIMITS = {
     "Noise": "sensors.channels.noisy.MAX_REALISATIONS sensors.channels.noisy.MAX_CHANNELS "
     "sensors.channels.channel.MAX_PARTS sensors.channels.traces.MAX_SAMPLES",
     "Table in a device": "sensors.channels.table.MAX_POINTS sensors.nv.intensity_table.MAX_POINTS",
-    "Text table or map": "lab.readers.grid.MAX_BYTES lab.readers.grid.MAX_CELLS lab.readers.grid.MAX_COLUMNS",
-    "Workbook": "lab.readers.sheets.MAX_UNPACKED_BYTES lab.readers.sheets.MAX_SHEET_CELLS",
-    "File of arrays": "lab.readers.arrays.MAX_ARRAYS lab.readers.array_columns.MAX_CELLS",
-    "MATLAB file, unless HDF5": "lab.readers.arrays.MAX_MATLAB_BYTES lab.readers.arrays.MAX_DEPTH",
+    "Text table or map": "readers.grid.MAX_BYTES readers.grid.MAX_CELLS readers.grid.MAX_COLUMNS",
+    "Workbook": "readers.sheets.MAX_UNPACKED_BYTES readers.sheets.MAX_SHEET_CELLS",
+    "File of arrays": "readers.arrays.MAX_ARRAYS readers.array_columns.MAX_CELLS",
+    "MATLAB file, unless HDF5": "readers.arrays.MAX_MATLAB_BYTES readers.arrays.MAX_DEPTH",
     "Trace of laser pulses": "lab.fits.pulses.MAX_PULSES",
     "Curve to fit": "lab.fits.columns.MAX_POINTS",
     "Optical spectra": "lab.charge.emission.MAX_PIXELS lab.charge.state.MAX_VALUES",
@@ -73,7 +73,7 @@ LIMITS = {
     "Model": "engine.model.MAX_LEVELS",
     "Sensor of your own": "sensors.custom.declaration.MAX_PARAMETERS "
     "sensors.custom.declaration.MAX_MECHANISMS sensors.custom.shared.MAX_POINTS",
-    "Solver steps": "engine.segments.MAX_STEPS engine.reference.MAX_STEPS engine.mean_field.MAX_STEPS",
+    "Solver steps": "engine.segments.MAX_STEPS engine.reference.MAX_STEPS engine.mean_field.follow.MAX_STEPS",
     "A vapour's decay": "sensors.vapour.parts.probe.MAX_TURNS book.caesium_laboratory.MAX_STEPS",
     "Workers": "batch.running.MAX_WORKERS",
     "Chapter to run": "batch.chapters.MAX_BYTES",

@@ -72,7 +72,7 @@ def test_a_chapter_is_listed_takes_parameters_and_asserts(path):
 FRONT = "---\nfile_format: mystnb\nkernelspec: {name: python3, display_name: Python}\n---\n# Page\n"
 SWEEP = """
 import qtwin_support as qtwin
-from qtwin_support import progress
+from qtwin_support.display import progress
 
 progress.DELAY = 0
 result = qtwin.budget("nv-paper", sweep={"tau": "1us:2us:60"}, memory="200 kB")

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from qtwin_support.batch.chapter_parameters import checked_parameters, default_parameters
+from qtwin_support.display.progress import is_watched
 from qtwin_support.errors import InputError, naming, quoted, unknown_name
 from qtwin_support.files import atomic_write, check_writable, read_text
-from qtwin_support.progress import is_watched
 
 MAX_BYTES = 10**7
 

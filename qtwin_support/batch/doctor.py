@@ -8,7 +8,7 @@ import numpy as np
 
 from qtwin_support.batch import backends, executors, mpi
 from qtwin_support.engine import Model, Segment, evolve, integrate, tangent, value, variable
-from qtwin_support.engine.threads import thread_count
+from qtwin_support.engine.kernels.threads import thread_count
 from qtwin_support.errors import InputError
 from qtwin_support.memory import memory_size
 from qtwin_support.version import __version__

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +19,15 @@ from qtwin_support.batch.workload import dense_reading_bytes
 from qtwin_support.chunks import Chunk, split_grid
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.memory import check_fits
-from qtwin_support.outcome import JSON_WANTED, check_json_fits
 from qtwin_support.sensors.declarations import Caution, Output
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.metrics import sensitivity
 
+JSON_WANTED = ContextVar("json_wanted", default=False)
+"""Whether every number of the study in hand will be printed as JSON, so that too many are refused first."""
+
+# One number as a Python float in a list, and then as text.
+_JSON_BYTES = 80
 # The working memory of one plain Ramsey reading.
 READING_BYTES = 400
 # The part of that which is not in the engine.
@@ -188,3 +193,7 @@ def announce(cautions: Iterable[Caution], sweep: Sweep) -> list[str]:
         if _OUT_OF_RANGE not in message:
             warnings.warn(message, PhysicsWarning, stacklevel=4)
     return messages
+
+
+def check_json_fits(count: int) -> None:
+    check_fits(_JSON_BYTES * count, f"JSON of {count:,} numbers", "Save the result as netCDF or CSV.")

@@ -16,7 +16,7 @@ from functools import cache, partial
 from typing import Any
 
 from qtwin_support.batch import mpi
-from qtwin_support.engine.threads import single_threaded, thread_count
+from qtwin_support.engine.kernels.threads import single_threaded, thread_count
 from qtwin_support.errors import InputError, system_failures
 
 # The modules that each executor needs, which come with the extra of the same name.

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from qtwin_support.batch.executors import worker_count
 from qtwin_support.batch.running import Run
 from qtwin_support.chunks import Chunk, split_grid
-from qtwin_support.engine.footprint import noting_footprints
+from qtwin_support.engine.propagate.footprint import noting_footprints
 
 # Below this working memory, in bytes, a chunk is mostly the fixed cost of setting up its solves.
 WORTH_A_CHUNK = 2**26

@@ -15,7 +15,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from qtwin_support.engine.threads import thread_count
+from qtwin_support.engine.kernels.threads import thread_count
 from qtwin_support.errors import InputError
 
 Submit = Callable[[Callable[[], Any]], Future[Any]]

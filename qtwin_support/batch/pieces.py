@@ -13,7 +13,7 @@ from qtwin_support.batch.backends import running_on
 from qtwin_support.batch.checkpoint import Arrays, Checkpoint, Label
 from qtwin_support.batch.executors import completed
 from qtwin_support.batch.running import Run
-from qtwin_support.progress import progress
+from qtwin_support.display.progress import progress
 from qtwin_support.sensors.channels.tally import Tally, keeping
 from qtwin_support.sensors.device import Device
 

@@ -15,8 +15,8 @@ from qtwin_support.engine.backend import using
 from qtwin_support.engine.gpu.cudensitymat_backend import ELEMENT_BYTES
 from qtwin_support.engine.jet import Batched
 from qtwin_support.engine.model import Model
+from qtwin_support.engine.propagate.stepping import needs_steps
 from qtwin_support.engine.segments import Segment, realisations_of, whole_batch
-from qtwin_support.engine.stepping import needs_steps
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.channels.floor import linearised
 from qtwin_support.sensors.channels.tally import Tally, keeping

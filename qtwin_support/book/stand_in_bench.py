@@ -8,7 +8,7 @@ import numpy as np
 from scipy.constants import elementary_charge
 
 from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
-from qtwin_support.triplet import odmr_lines
+from qtwin_support.sensors.nv.triplet import odmr_lines
 
 _TITLE = "Synthetic data: a stand-in for a measurement"
 

@@ -10,9 +10,9 @@ from contextlib import redirect_stdout, suppress
 from typing import Any, NoReturn, TextIO
 
 from qtwin_support.cli.commands import app
+from qtwin_support.display.terminal import displayable
 from qtwin_support.errors import InputError, system_failures
 from qtwin_support.files import protecting_inputs
-from qtwin_support.terminal import displayable
 
 _BYTE_CODE_BYTES = 10**8
 

@@ -284,7 +284,7 @@ def show(
     file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result that --out saved.")],
 ) -> None:
     """Print, plot or export a saved result."""
-    from qtwin_support.results.storage import load_result
+    from qtwin_support.studies.saved import load_result
 
     outputs.check([file])
     result = load_result(file)

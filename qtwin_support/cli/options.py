@@ -17,8 +17,8 @@ from qtwin_support.errors import InputError, naming, quoted
 from qtwin_support.files import check_writable, note_edit, note_input, same_file
 
 if TYPE_CHECKING:
+    from qtwin_support.display.text_tables import Block
     from qtwin_support.sensors.device import Device
-    from qtwin_support.text_tables import Block
 
 Command = Callable[..., None]
 # In these, a bracket opens no list.
@@ -81,7 +81,7 @@ class Outputs(NamedTuple):
         `own` holds the files that the command writes itself, by the names of their options. That of
         `write` is edited in place. An input that is not among `inputs` is refused when it is read.
         """
-        from qtwin_support.outcome import check_netcdf_name
+        from qtwin_support.results.base import check_netcdf_name
 
         paths = {name: getattr(self, name) for name in _FILE_OPTIONS} | own
         given = {f"--{name.replace('_', '-')}": path for name, path in paths.items() if path}
@@ -119,7 +119,7 @@ class Outputs(NamedTuple):
 
     def show(self, result: Any, above: str = "", below: Sequence["Block"] = (), **data: Any) -> None:
         """Print the result between `above` and `below`, or else its JSON with `data` added."""
-        from qtwin_support.text_tables import blocks_text
+        from qtwin_support.display.text_tables import blocks_text
 
         if self.as_json:
             print(json.dumps(result.to_dict() | data, allow_nan=False))
@@ -143,7 +143,7 @@ def with_outputs(*files: str) -> Callable[[Command], Command]:
             if not (outputs.as_json and arguments.get("sweep")):
                 command(outputs=outputs, **arguments)
                 return
-            from qtwin_support.outcome import JSON_WANTED
+            from qtwin_support.batch.evaluate import JSON_WANTED
 
             context = copy_context()
             context.run(JSON_WANTED.set, True)

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from qtwin_support.cli.options import Command, JsonOption, expand_argument, option, switch
+from qtwin_support.display.terminal import displayable
 from qtwin_support.errors import InputError, quoted
-from qtwin_support.terminal import displayable
 
 _RUN_OPTIONS = {
     "backend": Annotated[
@@ -51,7 +51,7 @@ def doctor(
 ) -> None:
     """Report versions and devices, and check each back end."""
     from qtwin_support.batch.doctor import diagnose
-    from qtwin_support.text_tables import TextTable
+    from qtwin_support.display.text_tables import TextTable
 
     report = diagnose()
     if benchmark:
@@ -75,7 +75,7 @@ def doctor(
 
 
 def _timing_table(timings: list[dict[str, Any]]) -> str:
-    from qtwin_support.text_tables import TextTable
+    from qtwin_support.display.text_tables import TextTable
 
     on_cpu = {x["job"]: x["seconds"] for x in timings if x["backend"] == "cpu"}
     rows = []

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.basis import basis_matrices, expectation_row, to_coordinates
 from qtwin_support.engine.jet import Batched, parts_of
 from qtwin_support.engine.physical import warn_of_negative_probabilities
+from qtwin_support.engine.propagate.basis import basis_matrices, expectation_row, to_coordinates
 from qtwin_support.errors import InputError, unknown_name
 from qtwin_support.units import carried_unit
 

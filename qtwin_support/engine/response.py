@@ -9,8 +9,15 @@ import numpy as np
 
 from qtwin_support.engine.jet import Batched, value
 from qtwin_support.engine.model import Model
-from qtwin_support.engine.passes import Crossing, Exposed, contacts, contracted, pairs, sensitivities
-from qtwin_support.engine.reduction import reduce_model
+from qtwin_support.engine.propagate.passes import (
+    Crossing,
+    Exposed,
+    contacts,
+    contracted,
+    pairs,
+    sensitivities,
+)
+from qtwin_support.engine.propagate.reduction import reduce_model
 from qtwin_support.engine.segments import Segment, listed_segments, read_coefficients
 from qtwin_support.engine.solve import readout_rows
 from qtwin_support.engine.steady import solve_linear, steady_expect

@@ -9,7 +9,7 @@ import numpy as np
 from qtwin_support.engine.jet import Batched, closed_keys, linear, parts_of, product_rule, unpacked, value
 from qtwin_support.engine.model import Model
 from qtwin_support.engine.physical import has_negative_rate, warn_of_negative_rates, warn_of_overflow
-from qtwin_support.engine.reduction import Reduction, reduce_model
+from qtwin_support.engine.propagate.reduction import Reduction, reduce_model
 from qtwin_support.engine.segments import read_coefficients
 from qtwin_support.engine.solve import density_matrix, read_out, readout_rows
 from qtwin_support.errors import InputError

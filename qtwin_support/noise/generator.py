@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.compiled import compiled
 from qtwin_support.engine.gpu.launch import launch
-from qtwin_support.engine.threads import run_in_threads
+from qtwin_support.engine.kernels.compiled import compiled
+from qtwin_support.engine.kernels.threads import run_in_threads
 
 Word = np.uint64
 _CUDA_SOURCE = Path(__file__).with_suffix(".cu")

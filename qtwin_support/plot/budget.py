@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import active, bar_count, metric_curve, metric_map, share_bars, share_curves
 from qtwin_support.plot.style import display_name, literal, styled
@@ -17,7 +18,6 @@ from qtwin_support.results.share_tables import gain_table, share_table
 from qtwin_support.results.summary import limiter_counts
 from qtwin_support.sensors.channels.noisy import every_mechanism
 from qtwin_support.sensors.device import hooks
-from qtwin_support.text_tables import number_text
 
 _TITLES = {"sensitivity": "Sensitivity", "bias": "Accuracy", "robustness": "Robustness"}
 TOTALS = {"sensitivity": "sensitivity", "bias": "rmse", "robustness": "robustness"}

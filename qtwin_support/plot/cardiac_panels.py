@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.lab.cardiac import Beats, ErrorMap, Magnetocardiogram
 from qtwin_support.lab.cardiac.monte_carlo import TARGET
 from qtwin_support.plot.style import HALOED, literal, mark_synthetic

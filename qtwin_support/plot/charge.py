@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.lab.charge.result import ChargeState
 from qtwin_support.plot.style import literal, mark_synthetic, styled
 

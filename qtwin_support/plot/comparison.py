@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from qtwin_support.lab.records.comparison import NoiseComparison, budget_blocks
 from qtwin_support.plot import noise
 from qtwin_support.plot.noise_panels import legend_below
 from qtwin_support.plot.pages import Page, Section
-from qtwin_support.results.comparison import NoiseComparison, budget_blocks
 
 figure = noise.figure
 

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import typical_size, with_unit
 from qtwin_support.plot.style import display_name, literal, mark_synthetic, spans_decades, styled
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.result import contents
@@ -16,7 +17,6 @@ from qtwin_support.studies.design.cuts import cuts
 from qtwin_support.studies.design.ranges import Range
 from qtwin_support.studies.design.requirements import design_units, floor_of
 from qtwin_support.studies.design.result import workings
-from qtwin_support.text_tables import typical_size, with_unit
 from qtwin_support.units import prefixed_unit
 
 _LABELS = {"robustness": "$R - 1$", "rmse": "RMSE", "nrmse": "NRMSE"}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
-from qtwin_support.outcome import Outcome, kind_of
+from qtwin_support.results.base import Outcome, kind_of
 from qtwin_support.results.result import Result, contents
 
 _FORMATS = ("png", "pdf", "svg")

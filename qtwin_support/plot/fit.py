@@ -5,12 +5,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import with_unit
 from qtwin_support.lab.fits.estimates import CurveFit
 from qtwin_support.lab.fits.odmr.spectrum import OdmrFit
 from qtwin_support.lab.fits.transients import ContrastFit
 from qtwin_support.plot.style import display_name, is_logarithmic, literal, mark_synthetic, styled
-from qtwin_support.text_tables import with_unit
 from qtwin_support.units import prefixed_unit
 
 _TITLES = {"t2": "$T_2$", "rabi": "Rabi frequency"}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import number_text, typical_size
 from qtwin_support.plot.pages import Picture
 from qtwin_support.plot.style import literal, scaled
-from qtwin_support.text_tables import number_text, typical_size
 
 TOTAL: dict[str, Any] = {"color": palette.BLACK, "linewidth": 2.8}
 _LINES_NAMED = 4

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.pages import Page, Picture, Section
 from qtwin_support.plot.style import literal, mark_synthetic, styled
 from qtwin_support.results.odmr import ODMR

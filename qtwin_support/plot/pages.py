@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from qtwin_support.display.text_tables import Block, number_text
 from qtwin_support.results.result import R, Result, contents, slice_at
 from qtwin_support.results.summary import value_range
-from qtwin_support.text_tables import Block, number_text
 
 
 class Picture(NamedTuple):

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgb
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import common_unit, display_unit, typical_size, with_unit
 from qtwin_support.plot.style import (
     HALOED,
     colours,
@@ -20,7 +21,6 @@ from qtwin_support.results.budget import Budget, players
 from qtwin_support.results.budget_table import wander
 from qtwin_support.results.limiters import IDLE
 from qtwin_support.results.result import Result
-from qtwin_support.text_tables import common_unit, display_unit, typical_size, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from qtwin_support.batch.sweep import Sweep
+from qtwin_support.display.text_tables import Block, TextTable, block_html
 from qtwin_support.files import atomic_write, check_writable
 from qtwin_support.plot.budget import scope
 from qtwin_support.plot.drawing import figures_of
@@ -20,7 +21,6 @@ from qtwin_support.results.device_record import FILE_NAME, device_file_text, dev
 from qtwin_support.results.result import Result, contents
 from qtwin_support.sensors.loading.build import SENSORS
 from qtwin_support.studies.intervals import find_intervals
-from qtwin_support.text_tables import Block, TextTable, block_html
 
 _INCHES, _DPI = 4.0, 200
 

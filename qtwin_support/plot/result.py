@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import metric_curve, metric_map
 from qtwin_support.plot.style import literal, mark_synthetic, styled
 from qtwin_support.results.result import Result, contents, summary
 from qtwin_support.results.summary import without_errors
-from qtwin_support.text_tables import number_text
 
 # The outputs of a signal that lie between 0 and 1.
 _LABELS = {"coherence": "coherence", "population": "population of $m_s = 0$"}

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import with_unit
 from qtwin_support.plot.pages import Page, Picture, Section
 from qtwin_support.plot.style import literal, mark_synthetic, styled
 from qtwin_support.results.result import summary
 from qtwin_support.results.simulation import Simulation
-from qtwin_support.text_tables import with_unit
 from qtwin_support.units import prefixed_unit
 from qtwin_support.units.points import time_text
 

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.noise_panels import TOTAL, frame, legend_below, log_axes, mark_best, source_curves
 from qtwin_support.plot.pages import Page, Picture, Section
 from qtwin_support.plot.style import literal, mark_synthetic, styled
@@ -19,7 +20,6 @@ from qtwin_support.results.spectrum import (
     line_blocks,
     response_text,
 )
-from qtwin_support.text_tables import number_text
 
 
 @styled

@@ -14,10 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator, NullLocator
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import typical_size, with_unit
 from qtwin_support.sensors.channels.noisy import every_mechanism
 from qtwin_support.sensors.device import Device
-from qtwin_support.text_tables import typical_size, with_unit
 from qtwin_support.units import prefixed_unit
 
 P = ParamSpec("P")

@@ -9,13 +9,13 @@ import numpy as np
 
 from qtwin_support.attribution.shapley import leave_one_out, pair_interactions
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.display.text_tables import Block, Title, number_text
 from qtwin_support.errors import InputError
 from qtwin_support.results.budget_table import budget_table, next_steps, wander
 from qtwin_support.results.limiters import leader
 from qtwin_support.results.result import Result, slice_at
 from qtwin_support.results.summary import summary_table
 from qtwin_support.sensors.device import hooks
-from qtwin_support.text_tables import Block, Title, number_text
 
 if TYPE_CHECKING:
     import xarray as xr

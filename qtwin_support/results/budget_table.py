@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.display.text_tables import Remark, TextTable, common_unit, display_unit, number_text
 from qtwin_support.results.limiters import IDLE, ROUNDING
-from qtwin_support.text_tables import Remark, TextTable, common_unit, display_unit, number_text
 
 Variables = Mapping[str, Variable]
 Row = list[str]

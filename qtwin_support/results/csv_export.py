@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.batch.sweep import Sweep, Variable
+from qtwin_support.display.text_tables import csv_text, with_unit
 from qtwin_support.files import atomic_write
-from qtwin_support.text_tables import csv_text, with_unit
 
 FORMAT = 1
 _VALUES_AT_ONCE = 200_000

@@ -9,11 +9,11 @@ import numpy as np
 import yaml
 
 from qtwin_support.batch.sweep import Sweep
+from qtwin_support.display.text_tables import TextTable, number_text
 from qtwin_support.errors import InputError
 from qtwin_support.results.summary import value_range
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES, parse_settings
-from qtwin_support.text_tables import TextTable, number_text
 
 FILE_NAME = "device.yaml"
 _LISTED = 8

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.batch.sweep import Variable
-from qtwin_support.outcome import json_values
+from qtwin_support.display.text_tables import Block
+from qtwin_support.results.base import json_values
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.summary import RANGE, summary_table, value_range
 from qtwin_support.sensors.device import hooks
-from qtwin_support.text_tables import Block
 
 PIXEL_DIMS = ("y", "x")
 LIMITED = ("sensitivity", "rmse", "robustness")

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from qtwin_support.batch.sweep import Sweep
-from qtwin_support.outcome import json_values
+from qtwin_support.display.text_tables import Block, TextTable, number_text
+from qtwin_support.results.base import json_values
 from qtwin_support.results.csv_export import write_csv
 from qtwin_support.results.result import Result
-from qtwin_support.text_tables import Block, TextTable, number_text
 
 
 class ODMR(Result):

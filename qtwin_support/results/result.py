@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from qtwin_support.batch.evaluate import check_json_fits
 from qtwin_support.batch.sweep import Sweep, Variable
-from qtwin_support.labelled import FORMAT, Labelled
-from qtwin_support.outcome import check_json_fits, json_values
+from qtwin_support.display.text_tables import Block, Title
+from qtwin_support.results.base import FORMAT, Labelled, json_values
 from qtwin_support.results.csv_export import write_csv
 from qtwin_support.results.summary import summary_table
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.build import Layer, build
-from qtwin_support.text_tables import Block, Title
 from qtwin_support.version import __version__
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.display.text_tables import TextTable, common_unit, number_text, with_unit
 from qtwin_support.results.budget_table import wander_text
 from qtwin_support.results.summary import RANGE, value_range
-from qtwin_support.text_tables import TextTable, common_unit, number_text, with_unit
 
 Variables = Mapping[str, Variable]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.display.text_tables import Block, TextTable, number_text, with_unit
 from qtwin_support.files import atomic_write
-from qtwin_support.outcome import json_values
+from qtwin_support.results.base import json_values
 from qtwin_support.results.result import Result
-from qtwin_support.text_tables import Block, TextTable, number_text, with_unit
 from qtwin_support.units.points import time_text
 
 if TYPE_CHECKING:

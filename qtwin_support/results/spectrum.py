@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.batch.sweep import Variable
-from qtwin_support.labelled import write_columns
-from qtwin_support.outcome import json_values
+from qtwin_support.display.text_tables import Block, TextTable, number_text
+from qtwin_support.results.base import json_values, write_columns
 from qtwin_support.results.result import Result, contents
-from qtwin_support.text_tables import Block, TextTable, number_text
 from qtwin_support.units import format_quantity
 from qtwin_support.units.points import time_text
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from qtwin_support.batch.sweep import Sweep, Variable
-from qtwin_support.text_tables import TextTable, display_unit, number_text, typical_size, with_unit
+from qtwin_support.display.text_tables import TextTable, display_unit, number_text, typical_size, with_unit
 
 MAX_ROWS = 50
 RANGE = ("least", "median", "greatest")

@@ -5,8 +5,8 @@ import numpy as np
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep
 from qtwin_support.errors import InputError, quoted
+from qtwin_support.lab.records.comparison import NoiseComparison
 from qtwin_support.lab.records.result import RecordNoise, band_means
-from qtwin_support.results.comparison import NoiseComparison
 from qtwin_support.results.result import provenance
 from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.loading.build import DeviceSource, load

@@ -6,8 +6,8 @@ from itertools import cycle
 
 import numpy as np
 
-from qtwin_support import palette
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.display import palette
 from qtwin_support.errors import InputError
 from qtwin_support.noise.spectra import Oscillator, PowerLaw, Tabulated
 from qtwin_support.noise.stream import Stream, folded, ladder, tabulate

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable, Title, common_unit, number_text, with_unit
 from qtwin_support.errors import InputError
-from qtwin_support.outcome import json_values
+from qtwin_support.results.base import json_values
 from qtwin_support.results.budget import Budget, one_device
 from qtwin_support.sensors.channels.floor import without_noise
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.metrics import drift_sizes
 from qtwin_support.studies.uncertainty import parametric_intervals, resampled_intervals, sampled_robustness
-from qtwin_support.text_tables import Block, TextTable, Title, common_unit, number_text, with_unit
 
 
 class Intervals(NamedTuple):

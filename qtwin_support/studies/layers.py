@@ -122,8 +122,8 @@ def _read_layer(text: str, quantity: Quantity, shape: tuple[int, int] | None, de
     """FILE, FILE:UNIT or FILE:VARIABLE:UNIT. A colon that is part of the file's name is left to it."""
     import xarray as xr
 
-    from qtwin_support.lab.readers.columns import warn_if_overruled
-    from qtwin_support.lab.readers.maps import read_map
+    from qtwin_support.readers.columns import warn_if_overruled
+    from qtwin_support.readers.maps import read_map
 
     splits = [text.rsplit(":", count) for count in range(3)]
     name, *options = next((split for split in splits if Path(split[0]).is_file()), splits[1])

@@ -25,7 +25,7 @@ from qtwin_support.engine import (
     value,
     variable,
 )
-from qtwin_support.engine.exponential import COMPILE_FROM
+from qtwin_support.engine.propagate.exponential import COMPILE_FROM
 
 SOLVERS = {
     "exact": (evolve, 1e-13),

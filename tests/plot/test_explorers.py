@@ -8,10 +8,10 @@ import xarray as xr
 
 import qtwin_support as qtwin
 from qtwin_support.book.stand_in_device import write_stand_in_device
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.lab import cardiac
 from qtwin_support.plot import explorers
 from qtwin_support.plot.explorers import explorer as shell
-from qtwin_support.text_tables import number_text
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 

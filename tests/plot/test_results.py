@@ -5,8 +5,8 @@ from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import qtwin_support as qtwin
-from qtwin_support import palette
 from qtwin_support.book import COLOURS, use_style
+from qtwin_support.display import palette
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import qtwin_support as qtwin
-from qtwin_support.labelled import FORMAT, KINDS, Labelled
 from qtwin_support.plot.pages import Page, Picture, Section
+from qtwin_support.results.base import FORMAT, KINDS, Labelled
 
 
 @pytest.fixture

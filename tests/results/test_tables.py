@@ -7,7 +7,7 @@ import xarray as xr
 from toy import MARKUP, toy
 
 import qtwin_support as qtwin
-from qtwin_support.text_tables import TextTable, common_unit
+from qtwin_support.display.text_tables import TextTable, common_unit
 
 MEASURED = Path(__file__).parents[1] / "samples" / "measured-device-format-1.yaml"
 

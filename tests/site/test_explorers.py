@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import qtwin_support as qtwin
-from qtwin_support.text_tables import number_text
+from qtwin_support.display.text_tables import number_text
 
 ROOT = Path(__file__).parents[2]
 PAGE = "book/guide/explore"

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import qtwin_support as qtwin
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO as GAMMA
 from qtwin_support.sensors.nv import zero_field_splitting
-from qtwin_support.triplet import odmr_slopes
+from qtwin_support.sensors.nv.triplet import odmr_slopes
 
 BIAS = [1e-3, 2.2e-3, 4.1e-3]
 SOLVED = {"rabi": "200 kHz", "modulation_frequency": 0, "time_constant": 0}

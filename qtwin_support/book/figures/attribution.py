@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.panels import share_bars, stacked_bar
 from qtwin_support.plot.style import colours, styled
 from qtwin_support.results.budget import Budget, players

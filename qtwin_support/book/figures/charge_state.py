@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
 from qtwin_support.book.figures.stamp import stamp
+from qtwin_support.display import palette
 from qtwin_support.lab import ChargeState
 from qtwin_support.lab.charge.emission import NV0_LINE, NV_MINUS_LINE
 from qtwin_support.plot.charge import STATES, components

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
-from qtwin_support import palette
 from qtwin_support.book.figures.framework_schematics import Point, arrow
+from qtwin_support.display import palette
 from qtwin_support.plot.style import styled
 
 _TWIN, _HARDWARE = "white", "#E6E6E6"

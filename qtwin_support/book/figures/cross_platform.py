@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.lab.cardiac import ErrorMap, Magnetocardiogram
 from qtwin_support.plot import cardiac_panels
 from qtwin_support.plot.style import styled

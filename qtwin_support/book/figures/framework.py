@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.panels import stacked_bar
 from qtwin_support.plot.style import colours, mark_synthetic, styled
 from qtwin_support.results.budget import Budget

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import mark_synthetic, styled
 
 Point = tuple[float, float]

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import colours, styled
 from qtwin_support.results.budget import Budget
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import colours, styled
 from qtwin_support.sensors.device import Device
 

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.linalg import block_diag
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import styled
 
 Point = tuple[float, float]

@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
 from qtwin_support.book.figures.stamp import stamp
+from qtwin_support.display import palette
 from qtwin_support.noise.spectra import Spectrum
 from qtwin_support.plot.style import styled
 

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
 from qtwin_support.book.contrast_table import ContrastTable
+from qtwin_support.display import palette
 from qtwin_support.plot.style import styled
 
 _STRAIN = r"strain $E_\perp$ (GHz)"

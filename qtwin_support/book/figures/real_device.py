@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import colours, display_name, literal, mark_synthetic, styled
 from qtwin_support.results.budget import Budget
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.style import colours, display_name, styled
 from qtwin_support.results.budget import Budget
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.plot.panels import share_bars, sweep_axis
 from qtwin_support.plot.style import colours, display_name, styled
 from qtwin_support.results.budget import Budget, players

@@ -8,8 +8,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from qtwin_support import palette
 from qtwin_support.book.figures.stamp import stamp
+from qtwin_support.display import palette
 from qtwin_support.plot.map import pixel_map
 from qtwin_support.plot.style import colours, display_name, styled
 from qtwin_support.results.map import BudgetMap

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.basis import to_coordinates
 from qtwin_support.engine.jet import Batched, Key, packed, parts_of, product_rule, unpacked
 from qtwin_support.engine.model import Model
-from qtwin_support.engine.reduction import Reduction
+from qtwin_support.engine.propagate.basis import to_coordinates
+from qtwin_support.engine.propagate.reduction import Reduction
 from qtwin_support.engine.reference import MAX_STEPS, fastest_rates
 from qtwin_support.engine.segments import Segment, whole_batch
 from qtwin_support.engine.solve import prepare

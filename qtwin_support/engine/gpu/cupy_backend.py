@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.entry_tables import entry_tables
-from qtwin_support.engine.exponential import SCALED_NORM, TAYLOR
+from qtwin_support.engine.gpu.entry_tables import entry_tables
 from qtwin_support.engine.gpu.launch import launch
 from qtwin_support.engine.gpu.transfers import constant, stacked
 from qtwin_support.engine.jet import Batched, Key, parts_of, unpacked
 from qtwin_support.engine.model import Model
-from qtwin_support.engine.reduction import Block
-from qtwin_support.engine.segments import Segment, batch_shape, realisations_of, whole_batch
-from qtwin_support.engine.solve import prepare
-from qtwin_support.engine.stepping import (
+from qtwin_support.engine.propagate.exponential import SCALED_NORM, TAYLOR
+from qtwin_support.engine.propagate.reduction import Block
+from qtwin_support.engine.propagate.stepping import (
     STRONGEST_KICK,
     acting_modulations,
     check_kicks,
     needs_steps,
     plan_steps,
 )
+from qtwin_support.engine.segments import Segment, batch_shape, realisations_of, whole_batch
+from qtwin_support.engine.solve import prepare
 
 SOURCE = Path(__file__).with_name("kernels.cu")
 

@@ -12,10 +12,10 @@ import numpy as np
 from qtwin_support.errors import InputError, InputWarning, quoted, unknown_name
 from qtwin_support.files import note_input, read_bytes
 from qtwin_support.lab.cardiac.recording import MAX_VALUES, check_size, counted, listed
-from qtwin_support.lab.readers.array_columns import RATE_NAMES
-from qtwin_support.lab.readers.arrays import array_format, open_arrays
-from qtwin_support.lab.readers.headings import name_and_unit
-from qtwin_support.lab.readers.tables import Column, read_table
+from qtwin_support.readers.array_columns import RATE_NAMES
+from qtwin_support.readers.arrays import array_format, open_arrays
+from qtwin_support.readers.headings import name_and_unit
+from qtwin_support.readers.tables import Column, read_table
 from qtwin_support.units import to_si
 
 # The names that an array may have, in any letter case. The first of each is the one that messages give.

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block
 from qtwin_support.lab.cardiac.analysis import Magnetocardiogram
 from qtwin_support.lab.cardiac.beats import Beats
 from qtwin_support.lab.cardiac.dipoles import MOMENT_UNITS
 from qtwin_support.lab.cardiac.monte_carlo import TARGET, ErrorMap
 from qtwin_support.lab.cardiac.recording import NOTICE
 from qtwin_support.lab.cardiac.report import report
-from qtwin_support.outcome import Outcome, write_netcdf
-from qtwin_support.text_tables import Block
+from qtwin_support.results.base import Outcome, write_netcdf
 from qtwin_support.version import __version__
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from qtwin_support.errors import InputError, InputWarning, naming
 from qtwin_support.lab.cardiac.contents import Contents, has_unit_of, read_contents
 from qtwin_support.lab.cardiac.recording import Recording, check_size, counted, listed
 from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
-from qtwin_support.lab.readers.tables import Column, read_table
+from qtwin_support.readers.tables import Column, read_table
 from qtwin_support.units import Quantity, to_si
 
 _RATE = Quantity("Hz", positive=True, high=1e6)

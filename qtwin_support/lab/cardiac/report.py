@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable
 from qtwin_support.lab.cardiac.beats import ALIKE
 from qtwin_support.lab.cardiac.recording import counted, listed
-from qtwin_support.text_tables import Block, TextTable
 from qtwin_support.units import format_quantity
 
 

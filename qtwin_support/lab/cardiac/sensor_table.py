@@ -12,7 +12,7 @@ from qtwin_support.errors import InputError, InputWarning, quoted
 from qtwin_support.lab.cardiac.contents import label_text
 from qtwin_support.lab.cardiac.recording import Sensors, listed, name_key
 from qtwin_support.lab.cardiac.region import unit_vector
-from qtwin_support.lab.readers.tables import Column
+from qtwin_support.readers.tables import Column
 
 _NAME_HEADINGS = ("channel", "name", "label", "sensor")
 # P and O are the position and the orientation in the positions.tsv that MNE-Python reads.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qtwin_support.errors import InputError, naming
-from qtwin_support.lab.readers.tables import Column, Table
+from qtwin_support.readers.tables import Column, Table
 
 NV0_LINE, NV_MINUS_LINE = 575.0, 637.0
 RAMAN_SHIFT = 1332e-7

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable, csv_text
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
 from qtwin_support.lab.fits.estimates import setting
-from qtwin_support.outcome import Outcome, json_values
-from qtwin_support.text_tables import Block, TextTable, csv_text
+from qtwin_support.results.base import Outcome, json_values
 from qtwin_support.units import Quantity
 
 FORMAT = 1

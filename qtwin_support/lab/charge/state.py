@@ -22,7 +22,7 @@ from qtwin_support.lab.charge.emission import (
 )
 from qtwin_support.lab.charge.result import ChargeState
 from qtwin_support.lab.fits.estimates import setting
-from qtwin_support.lab.readers.tables import read_table
+from qtwin_support.readers.tables import read_table
 from qtwin_support.units import Quantity
 
 File = str | PathLike[str]

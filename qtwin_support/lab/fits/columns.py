@@ -10,8 +10,8 @@ from qtwin_support.errors import InputError, naming
 from qtwin_support.lab.fits.estimates import setting
 from qtwin_support.lab.fits.separable import Points
 from qtwin_support.lab.ranges import Range, in_range, range_ends
-from qtwin_support.lab.readers.columns import ERROR_NAME, WALL_CLOCK_NAME, Column
-from qtwin_support.lab.readers.tables import Selector, Table, measured_pair
+from qtwin_support.readers.columns import ERROR_NAME, WALL_CLOCK_NAME, Column
+from qtwin_support.readers.tables import Selector, Table, measured_pair
 from qtwin_support.units import Quantity, to_si
 
 MAX_POINTS = 50_000

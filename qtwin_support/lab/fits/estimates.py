@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable, Title
 from qtwin_support.errors import naming
-from qtwin_support.lab.readers.columns import Column
-from qtwin_support.outcome import Outcome, json_values
-from qtwin_support.text_tables import Block, TextTable, Title
+from qtwin_support.readers.columns import Column
+from qtwin_support.results.base import Outcome, json_values
 from qtwin_support.units import Quantity, prefixed_unit
 
 

@@ -9,7 +9,7 @@ from os import PathLike
 import numpy as np
 
 from qtwin_support.constants import NITROGEN_HYPERFINE
-from qtwin_support.engine.threads import one_blas_thread
+from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
 from qtwin_support.lab.fits.columns import Curve, Selection, as_whole_echo, read_curve
@@ -21,7 +21,7 @@ from qtwin_support.lab.fits.odmr.search import MAX_LINES
 from qtwin_support.lab.fits.odmr.spectrum import fit_spectrum
 from qtwin_support.lab.fits.separable import CurveModel, Points
 from qtwin_support.lab.ranges import Range
-from qtwin_support.lab.readers.tables import read_table
+from qtwin_support.readers.tables import read_table
 from qtwin_support.units import Quantity
 
 KINDS = ("saturation", "rabi", "ramsey", "echo", "t1", "odmr", "fid")

@@ -13,8 +13,8 @@ from qtwin_support.errors import InputError, PhysicsWarning, naming
 from qtwin_support.lab.charge.emission import noise
 from qtwin_support.lab.fits.estimates import Estimate, Fit, setting
 from qtwin_support.lab.fits.pulses import cut_pulses
-from qtwin_support.lab.readers.columns import ERROR_NAME, is_bookkeeping
-from qtwin_support.lab.readers.tables import Column, Table, read_table
+from qtwin_support.readers.columns import ERROR_NAME, is_bookkeeping
+from qtwin_support.readers.tables import Column, Table, read_table
 from qtwin_support.units import Quantity, format_quantity
 
 _BIN_WIDTH = re.compile(r"(?i)bin[ _]?width \((\w+)\)\s*[:=]\s*(\S+)")

@@ -11,10 +11,10 @@ import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, naming, quoted
 from qtwin_support.lab.ranges import Range, in_range
-from qtwin_support.lab.readers.headings import is_unit, name_and_unit
-from qtwin_support.lab.readers.tables import Column, Selector, Table, measured_pair, read_table
 from qtwin_support.lab.records.stamps import with_elapsed_time
 from qtwin_support.memory import check_fits
+from qtwin_support.readers.headings import is_unit, name_and_unit
+from qtwin_support.readers.tables import Column, Selector, Table, measured_pair, read_table
 from qtwin_support.units import Quantity, carried_unit, in_si, si_unit, split_quantity, to_si
 
 MIN_SAMPLES, MAX_SAMPLES = 64, 100_000_000

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from qtwin_support.labelled import Labelled, write_columns
-from qtwin_support.outcome import json_values
-from qtwin_support.text_tables import Block, TextTable, Title, number_text
+from qtwin_support.display.text_tables import Block, TextTable, Title, number_text
+from qtwin_support.results.base import Labelled, json_values, write_columns
 from qtwin_support.units import format_quantity
 from qtwin_support.units.points import time_text
 

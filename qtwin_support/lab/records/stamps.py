@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from qtwin_support.errors import InputError, quoted
-from qtwin_support.lab.readers.tables import Column, Selector, Table
+from qtwin_support.readers.tables import Column, Selector, Table
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: [AP]M)?")
 _DATE = re.compile(r"\d{1,4}[-./ ](?:\d\d?|[A-Za-z]{3,9})[-./ ]\d{1,4}.*")

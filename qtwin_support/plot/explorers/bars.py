@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtwin_support import palette
+from qtwin_support.display import palette
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.explorers.markup import paragraph
 from qtwin_support.plot.style import colours
 from qtwin_support.results.budget import METRICS, Budget, limiter, players
 from qtwin_support.results.budget_table import wander_text
 from qtwin_support.results.result import contents
-from qtwin_support.text_tables import number_text
 from qtwin_support.units import prefixed_unit
 
 TITLES = {"sensitivity": "Sensitivity", "bias": "Bias", "robustness": "Robustness"}

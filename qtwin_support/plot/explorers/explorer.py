@@ -8,10 +8,10 @@ from html import escape
 from importlib.util import find_spec
 from typing import Any
 
+from qtwin_support.display.progress import is_watched
 from qtwin_support.errors import InputError
 from qtwin_support.plot.explorers.controls import Control
 from qtwin_support.plot.explorers.markup import asset, messages_html, slider_html
-from qtwin_support.progress import is_watched
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.nv.device import NVDevice
 

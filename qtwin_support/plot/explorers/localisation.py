@@ -7,7 +7,7 @@ from warnings import warn
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.errors import InputError, PhysicsWarning, quoted
 from qtwin_support.lab.cardiac import ErrorMap, Localiser, Sensors, error_map, example_array
 from qtwin_support.lab.cardiac.dipoles import Kind

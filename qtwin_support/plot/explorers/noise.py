@@ -9,9 +9,9 @@ from warnings import catch_warnings, filterwarnings
 import numpy as np
 from matplotlib.figure import Figure
 
-from qtwin_support import palette
 from qtwin_support.batch.evaluate import sensitivity_cautions
 from qtwin_support.batch.sweep import make_sweep
+from qtwin_support.display import palette
 from qtwin_support.errors import InputError
 from qtwin_support.plot.explorers.controls import COARSE, menu, round_values, slider
 from qtwin_support.plot.explorers.explorer import Explorer, load_nv

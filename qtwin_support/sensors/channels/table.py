@@ -49,7 +49,7 @@ def read_spectrum_table(settings: Mapping[str, Any], unit: str) -> dict[str, tup
             raise unknown_name("parameter of table noise", key, _OPTIONS)
     units: dict[str, str | None] = {"frequency_unit": None, "unit": None}
     if "file" in settings:
-        from qtwin_support.lab.readers.tables import read_table
+        from qtwin_support.readers.tables import read_table
 
         table = read_table(
             Path(str(settings["file"])), sheet=settings.get("sheet"), decimal=settings.get("decimal")

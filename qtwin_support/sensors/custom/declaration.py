@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.errors import InputError, naming, quoted, unknown_name
 from qtwin_support.sensors.declarations import Mechanism
 from qtwin_support.sensors.device import Device, as_mapping

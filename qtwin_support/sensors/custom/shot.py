@@ -19,7 +19,7 @@ from qtwin_support.engine.jet import (
     without_inner,
 )
 from qtwin_support.engine.model import Model, noting_models
-from qtwin_support.engine.reduction import closure
+from qtwin_support.engine.propagate.reduction import closure
 from qtwin_support.engine.solve import readout_rows
 from qtwin_support.errors import InputError, naming, quoted
 from qtwin_support.sensors.channels.noisy import WithNoisePaths

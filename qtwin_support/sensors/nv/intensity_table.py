@@ -12,7 +12,7 @@ from qtwin_support.errors import InputError, naming, quoted, unknown_name
 from qtwin_support.units import Quantity, to_si
 
 if TYPE_CHECKING:
-    from qtwin_support.lab.readers.tables import Column
+    from qtwin_support.readers.tables import Column
 
 MAX_POINTS = 5_000
 _OPTIONS = ("file", "sheet", "decimal", "x", "y", "error", "x_unit", "unit", "spot", "synthetic")
@@ -91,8 +91,8 @@ _Columns = tuple[tuple["Column", "Column", "Column | None"], bool]
 
 
 def _from_file(settings: Mapping[str, Any], unit: str) -> _Columns:
-    from qtwin_support.lab.readers.columns import ERROR_NAME
-    from qtwin_support.lab.readers.tables import read_table
+    from qtwin_support.readers.columns import ERROR_NAME
+    from qtwin_support.readers.tables import read_table
 
     table = read_table(str(settings["file"]), sheet=settings.get("sheet"), decimal=settings.get("decimal"))
     likely = (
@@ -115,7 +115,7 @@ def _from_file(settings: Mapping[str, Any], unit: str) -> _Columns:
 
 
 def _from_lists(settings: Mapping[str, Any]) -> _Columns:
-    from qtwin_support.lab.readers.tables import Column
+    from qtwin_support.readers.tables import Column
 
     names = ["x", "y", *(["error"] if settings.get("error") not in (None, "none") else [])]
     try:

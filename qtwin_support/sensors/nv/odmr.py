@@ -9,7 +9,7 @@ from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.orientations import ALIKE
 from qtwin_support.sensors.nv.rates import zero_field_splitting
-from qtwin_support.triplet import AXES, odmr_lines, odmr_slopes
+from qtwin_support.sensors.nv.triplet import AXES, odmr_lines, odmr_slopes
 
 # A direction that holds less than this part of the greatest information is not measured.
 _UNSEEN = 1e-12

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtwin_support.triplet import AXES
+from qtwin_support.sensors.nv.triplet import AXES
 
 Vector = tuple[float, float, float]
 # Axial fields that differ by less than this part of the largest count as equal.

@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qtwin_support.engine.curves import Curve
 from qtwin_support.engine.jet import Batched, Jet, is_fixed_at, tangent, value, variable, without_inner
-from qtwin_support.engine.mean_field import Feedback, Tone, follow
+from qtwin_support.engine.mean_field.curves import Curve
+from qtwin_support.engine.mean_field.follow import Feedback, Tone, follow
 from qtwin_support.sensors.vapour.operators import rotating_model, spins_of
 from qtwin_support.sensors.vapour.parts.probe import Probe
 from qtwin_support.sensors.vapour.scatter import Scatter, Sums

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qtwin_support.engine.curves import Curve
+from qtwin_support.engine.mean_field.curves import Curve
 
 _TRIALS_PER_STEP, _HALVINGS = 4, 44
 # The imaginary part of f(t + i h) is h f'(t), with no difference taken and so no digits lost.

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable
 from qtwin_support.errors import InputError, quoted
-from qtwin_support.outcome import open_netcdf, write_netcdf
-from qtwin_support.results.storage import altered, check_format
+from qtwin_support.results.base import open_netcdf, write_netcdf
 from qtwin_support.sensors.loading.build import Layer, build
 from qtwin_support.studies.adaptation.report import Report, figure_text
 from qtwin_support.studies.adaptation.starts import INNER_STEPS
-from qtwin_support.text_tables import Block, TextTable
+from qtwin_support.studies.saved import altered, check_format
 from qtwin_support.units import format_quantity, prefixed_unit
 
 KIND = "campaign"

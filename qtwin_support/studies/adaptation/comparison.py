@@ -8,6 +8,7 @@ import numpy as np
 
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep
+from qtwin_support.display.text_tables import Block, TextTable
 from qtwin_support.errors import InputError, naming, whole_number
 from qtwin_support.memory import check_fits
 from qtwin_support.sensors.declarations import Caution
@@ -25,7 +26,6 @@ from qtwin_support.studies.adaptation.report import (
     root_mean,
     standard_error,
 )
-from qtwin_support.text_tables import Block, TextTable
 from qtwin_support.units import Quantity, prefixed_unit
 
 MAX_RUNS, MAX_ROUNDS, MAX_PROBES = 100_000, 100_000, 10**7

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from qtwin_support.display.text_tables import Block, TextTable
 from qtwin_support.engine.fisher import fisher_matrix
 from qtwin_support.engine.jet import tangent, variable
 from qtwin_support.errors import InputError, InputWarning, naming, quoted
@@ -14,7 +15,6 @@ from qtwin_support.sensors.loading.build import DeviceSource
 from qtwin_support.studies.adaptation.family import Family
 from qtwin_support.studies.adaptation.readouts import Readout, Scans, candidates
 from qtwin_support.studies.adaptation.report import Report, data_set, figure_text, labelled
-from qtwin_support.text_tables import Block, TextTable
 
 MAX_READOUTS = 64
 # Past this condition number, a mixture of parameters is measured a thousand times worse than each alone.

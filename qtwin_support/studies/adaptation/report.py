@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qtwin_support.outcome import Outcome
+from qtwin_support.display.text_tables import Block, TextTable, Title
+from qtwin_support.results.base import Outcome
 from qtwin_support.results.result import provenance
 from qtwin_support.sensors.device import Device
 from qtwin_support.studies.adaptation.family import Family
-from qtwin_support.text_tables import Block, TextTable, Title
 
 if TYPE_CHECKING:
     import xarray as xr

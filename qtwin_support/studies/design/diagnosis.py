@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.results.budget import Budget
 from qtwin_support.sensors import metrics
 from qtwin_support.studies.design.landscape import OF_BIAS
 from qtwin_support.studies.design.requirements import Requirement, design_units
 from qtwin_support.studies.signal import dynamic_range
-from qtwin_support.text_tables import number_text
 
 # A design leans on a mechanism if it would miss by this factor without it.
 _LEANS = 1.1

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from qtwin_support.display.text_tables import number_text
 from qtwin_support.errors import InputError, naming, quoted, unknown_name
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.device_file import parameter_name
 from qtwin_support.sensors.metrics import metric_units
-from qtwin_support.text_tables import number_text
 from qtwin_support.units import Quantity
 from qtwin_support.units.quantity import SMALLEST
 

@@ -11,16 +11,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import yaml
 
+from qtwin_support.display.text_tables import (
+    Block,
+    TextTable,
+    display_unit,
+    number_text,
+    typical_size,
+    with_unit,
+)
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
-from qtwin_support.outcome import Outcome, json_values
+from qtwin_support.results.base import Outcome, json_values
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.result import contents
 from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES
 from qtwin_support.studies.design.diagnosis import Diagnosis
 from qtwin_support.studies.design.landscape import Landscape
 from qtwin_support.studies.design.requirements import Requirement, design_units
-from qtwin_support.text_tables import Block, TextTable, display_unit, number_text, typical_size, with_unit
 from qtwin_support.units import format_quantity
 
 if TYPE_CHECKING:

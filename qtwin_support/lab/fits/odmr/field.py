@@ -10,7 +10,7 @@ import numpy as np
 from qtwin_support.constants import NV_GYROMAGNETIC_RATIO as GAMMA
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.separable import CurveModel, Points, Shape, Values, solve
-from qtwin_support.triplet import odmr_lines
+from qtwin_support.sensors.nv.triplet import odmr_lines
 from qtwin_support.units import format_quantity
 
 # D near room temperature, how far a few tens of kelvin move it, and the range that is believed.

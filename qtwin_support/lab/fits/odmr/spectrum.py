@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qtwin_support.display.text_tables import Block, TextTable, Title
 from qtwin_support.errors import InputError
 from qtwin_support.lab.fits.columns import Curve
 from qtwin_support.lab.fits.doubts import Doubt, objection
@@ -22,7 +23,6 @@ from qtwin_support.lab.fits.odmr.search import (
     point_scatter,
 )
 from qtwin_support.lab.fits.separable import Points, Values
-from qtwin_support.text_tables import Block, TextTable, Title
 from qtwin_support.units import format_quantity
 
 Estimates = dict[str, Estimate]

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.sensors.declarations import Caution, Mechanism, Rivals
 from qtwin_support.sensors.nv import constants as c

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at, value
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism
 from qtwin_support.sensors.nv import constants as c

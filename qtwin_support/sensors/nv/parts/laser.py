@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism, Rivals

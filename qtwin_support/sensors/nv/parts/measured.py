@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched
 from qtwin_support.errors import InputError, naming, unknown_name
 from qtwin_support.sensors.assembled import Assembled

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism, Rivals

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qtwin_support import palette
+from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, value
 from qtwin_support.sensors.declarations import Caution, Mechanism, Output, Reading
 from qtwin_support.sensors.nv.coefficients import detuning

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, is_fixed_at, value
-from qtwin_support.engine.passes import Exposed, sensitivities
+from qtwin_support.engine.propagate.passes import Exposed, sensitivities
 from qtwin_support.engine.segments import Segment
 from qtwin_support.noise.profile import ORDER, Piece, area, box, nodes, sampled
 from qtwin_support.sensors.channels.noisy import AMBIENT

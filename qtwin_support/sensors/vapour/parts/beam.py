@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from qtwin_support.display.palette import AQUA, ROSE
 from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.palette import AQUA, ROSE
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import LIGHT_SPEED, PLANCK
 from qtwin_support.sensors.vapour.parts.pump import Pump

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from qtwin_support.display.palette import PISTACHIO, UMBER
 from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.palette import PISTACHIO, UMBER
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import ATMOSPHERE, BOLTZMANN, NITROGEN_MASS
 from qtwin_support.sensors.vapour.parts.cell import Cell

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from qtwin_support.display.palette import CRIMSON, PETROL, PLUM
 from qtwin_support.engine.jet import Batched
-from qtwin_support.palette import CRIMSON, PETROL, PLUM
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import ATOMS, Atom
 from qtwin_support.sensors.vapour.parts.surroundings import Surroundings

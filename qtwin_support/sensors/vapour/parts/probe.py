@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from qtwin_support.display.palette import LILAC
 from qtwin_support.engine.jet import Batched
-from qtwin_support.palette import LILAC
 from qtwin_support.sensors.declarations import Caution, Mechanism, Part
 from qtwin_support.sensors.vapour.parts.beam import Beam, shot_noise
 from qtwin_support.units import Quantity

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from qtwin_support.display.palette import MAUVE, PEACH, SLATE
 from qtwin_support.engine.jet import Batched, Jet
-from qtwin_support.palette import MAUVE, PEACH, SLATE
 from qtwin_support.sensors.declarations import Caution, Mechanism, Part
 from qtwin_support.sensors.vapour.parts.buffer import Buffer
 from qtwin_support.units import Quantity

@@ -1,0 +1,1 @@
+"""Text tables, the terminal, progress bars and colours."""

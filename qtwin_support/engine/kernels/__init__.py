@@ -1,0 +1,1 @@
+"""The compiled loops, and what they are built from. Only a solve that needs one imports numba."""

@@ -1,0 +1,1 @@
+"""Master equations in which a coefficient follows the state, as under spin exchange."""

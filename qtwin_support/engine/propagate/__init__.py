@@ -1,0 +1,1 @@
+"""How a solve is carried out: the reduction to blocks, and their propagation through each segment."""

@@ -1,0 +1,101 @@
+"""`qtwin fit --write`: putting what a fit found into a device file that still loads afterwards."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from qtwin_support.errors import InputError, PhysicsWarning
+from qtwin_support.files import atomic_write
+from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
+from qtwin_support.lab.fits.fitted import Findings, check_determined, diamond_findings
+from qtwin_support.lab.fits.fitted_cell import cell_findings
+from qtwin_support.sensors.device import Device, hooks
+from qtwin_support.sensors.loading.build import SENSORS, layers_of, load
+from qtwin_support.sensors.loading.editing import Edit, edit_into
+from qtwin_support.sensors.nv.device import NVDevice
+from qtwin_support.sensors.vapour.device import CaesiumDevice
+
+
+def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
+    """Set the parameters that `fit` measures, with their errors under `uncertainty`. Says what was done.
+
+    A parameter in the same file that says the same thing in another way becomes a comment. The file is left
+    as it is unless the fit is determined, the sensor has its parameters, and the edit is safe.
+    """
+    path = Path(device)
+    layers = [layer.settings for layer in layers_of(path.resolve())]
+    settings = {name: setting for layer in layers for name, setting in layer.items()}
+    kind = SENSORS.get(str(settings.get("sensor") or NVDevice.sensor).strip().lower())
+    before = _loaded(path.resolve()) if kind else None
+    try:
+        check_determined(fit)
+        found, cautions = _findings(fit, kind, settings, before)
+        replaced = [name for name in _replaced(kind, settings, layers[-1], found) if name not in found]
+        edits = {name: _edit(x) for name, x in found.items()} | dict.fromkeys(replaced, Edit(None, None))
+        with atomic_write(path) as scratch:
+            edit_into(scratch, path, edits)
+            after = _loaded(scratch) if kind else None
+            if isinstance(after, InputError):
+                problem = str(after).removeprefix(f"{scratch}: ")
+                if isinstance(before, Device):
+                    raise InputError(f"it would no longer load: {problem}")
+                cautions.append(f"did not load before, and still does not: {problem.removesuffix('.')}")
+            for message in cautions:
+                warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
+    except InputError as error:
+        raise InputError(f"{path}: is left as it is, since {str(error).removeprefix(f'{path}: ')}") from None
+    written = ", ".join(f"{name}: {edits[name].value}" for name in found)
+    in_place = f" What they replace is now a comment: {', '.join(replaced)}." if replaced else ""
+    return f"Wrote to {path}, with the errors under uncertainty: {written}.{in_place}"
+
+
+def _loaded(path: Path) -> Device | InputError:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return load(path)
+        except InputError as error:
+            return error
+
+
+def _findings(
+    fit: Fit, kind: type[Device] | None, settings: Mapping[str, Any], device: Device | InputError | None
+) -> Findings:
+    if fit.kind == "fid":
+        if kind is not CaesiumDevice:
+            raise InputError("a fid fit describes a vapour cell. For NV fringes, use 'qtwin fit ramsey'.")
+        if not isinstance(device, CaesiumDevice):
+            raise InputError(f"its own decay is needed, and it does not load: {device}")
+        assert isinstance(fit, CurveFit)
+        return cell_findings(fit, device)
+    found, cautions = diamond_findings(fit, settings)
+    # The class of a user's own sensor is not at hand, so its file alone shows which parameters it has.
+    known = kind.model_fields if kind else settings
+    if (first := next(iter(found))) not in known:
+        remedy = " For a cell's decay, use 'qtwin fit fid'." if kind is CaesiumDevice else ""
+        raise InputError(f"its sensor has no parameter {first} for this {fit.kind} fit to set.{remedy}")
+    return Findings({name: x for name, x in found.items() if name in known}, cautions if kind else [])
+
+
+def _replaced(
+    kind: type[Device] | None, settings: Mapping[str, Any], own: Mapping[str, Any], found: Mapping[str, Any]
+) -> list[str]:
+    """The parameters among the file's `own` that would contradict those that were found."""
+    return [
+        name
+        for rivals in (hooks(kind).rivals if kind else ())
+        if kind and rivals.when(settings) and any(way.keys() & found.keys() for way in rivals.ways)
+        for way in rivals.ways
+        if not way.keys() & found.keys()
+        for name in way.keys() & own.keys()
+    ]
+
+
+def _edit(found: Estimate | float | str) -> Edit:
+    if not isinstance(found, Estimate):
+        return Edit(found.replace("µ", "u") if isinstance(found, str) else f"{found:g}", None)
+    number, error, unit = found.texts()
+    if not (unit := unit.replace("µ", "u")).isascii():
+        number, error, unit = f"{found.value:.6g}", f"{found.error:.2g}", found.unit
+    return Edit(f"{number} {unit}".strip(), f"{error} {unit}".strip())
