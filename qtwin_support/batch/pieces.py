@@ -14,7 +14,7 @@ from qtwin_support.batch.checkpoint import Arrays, Checkpoint, Label
 from qtwin_support.batch.executors import completed
 from qtwin_support.batch.running import Run
 from qtwin_support.display.progress import progress
-from qtwin_support.sensors.channels.tally import Tally, keeping
+from qtwin_support.sensors.channels.partial_sums import PartialSums, recording
 from qtwin_support.sensors.device import Device
 
 
@@ -39,13 +39,13 @@ class Piece:
     def solve_share(self, share: int, shares: int) -> Arrays:
         """The sums over one share of the realisations."""
         # A GPU's first use takes averages of its own, which must not be recorded.
-        with running_on(self.backend), keeping(Tally(share, shares)) as tally:
+        with running_on(self.backend), recording(PartialSums(share, shares)) as partial:
             self.solve()
-        return tally.sums
+        return partial.sums
 
     def join(self, shares: Sequence[Arrays]) -> Arrays:
         """The outputs, from the sums of every share. They are added in order, whichever finished first."""
-        with keeping(Tally(sums={name: sum(share[name] for share in shares) for name in shares[0]})):
+        with recording(PartialSums(sums={name: sum(share[name] for share in shares) for name in shares[0]})):
             return replace(self, backend="cpu").solve()
 
 

@@ -19,7 +19,7 @@ from qtwin_support.engine.propagate.stepping import needs_steps
 from qtwin_support.engine.segments import Segment, realisations_of, whole_batch
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.channels.floor import linearised
-from qtwin_support.sensors.channels.tally import Tally, keeping
+from qtwin_support.sensors.channels.partial_sums import PartialSums, recording
 
 # The host works for each trajectory, for each stepped segment and for the job. With fewer updates of a
 # coordinate than these for each, no GPU can gain twofold. `python -m benchmarks gpu_bound` checks them.
@@ -60,7 +60,7 @@ def rehearse(sweep: Sweep) -> Workload:
     # The job itself says what is wrong with its input.
     with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(InputError):
         warnings.simplefilter("ignore")
-        with using(found), keeping(Tally(0, pairs)):
+        with using(found), recording(PartialSums(0, pairs)):
             linearised(sweep.batch(middle, spare_axis=samples > 0)).read()
     return found
 

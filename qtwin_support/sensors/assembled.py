@@ -8,7 +8,7 @@ import numpy as np
 from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.declarations import Caution, Coefficients
 from qtwin_support.sensors.device import Device
-from qtwin_support.sensors.rivals import displaced_by
+from qtwin_support.sensors.exclusive import displaced_by
 
 
 class Assembled(Device):
@@ -17,45 +17,45 @@ class Assembled(Device):
     _offsets: Mapping[str, Batched] = {}
 
     def derives(self, name: str) -> bool:
-        """Whether a parameter holds a word, such as `model` or `auto`, in place of a number."""
+        """Whether a parameter holds a keyword, such as `model` or `auto`, in place of a number."""
         return isinstance(getattr(self, name), str)
 
     def number(self, name: str) -> Batched:
-        """A parameter's value, or the number that its word stands for."""
-        return self._hooks.words[name](self) if self.derives(name) else getattr(self, name)
+        """A parameter's value, or the number that its keyword stands for."""
+        return self._hooks.keywords[name](self) if self.derives(name) else getattr(self, name)
 
     def offset(self, name: str) -> Batched:
-        """How far a drift has taken a parameter from the value that its word stands for."""
+        """How far a drift has taken a parameter from the value that its keyword stands for."""
         return self._offsets.get(name, 0.0)
 
     def get(self, path: str) -> Batched:
-        return self.number(path) if self._drifts_as_word(path) else super().get(path)
+        return self.number(path) if self._drifts_as_keyword(path) else super().get(path)
 
     def with_values(self, values: Mapping[str, Batched]) -> Self:
-        """A number replaces a word, and its rivals. A drift from the baseline adds to a word's value."""
+        """A number replaces a keyword, and what it excludes. A drift adds to a keyword's value."""
         offsets = {}
         if self._baseline is not None:
-            for name in filter(self._drifts_as_word, values):
+            for name in filter(self._drifts_as_keyword, values):
                 nominal = self.number(name)
                 change = np.where(np.isfinite(nominal), values[name], 0.0) - _finite(nominal)
                 offsets[name] = self.offset(name) + change
             values = {name: x for name, x in values.items() if name not in offsets}
-        if not self._hooks.rival_names.isdisjoint(values):
+        if not self._hooks.exclusive_names.isdisjoint(values):
             values = {**displaced_by(values, self), **values}
         device = super().with_values(values)
         if offsets:
             device._offsets = {**self._offsets, **offsets}
         return device
 
-    def _drifts_as_word(self, name: str) -> bool:
-        word = type(self)._hooks.drifting_words.get(name)
-        if word is None or not self.derives(name) or getattr(self, name) != word:
+    def _drifts_as_keyword(self, name: str) -> bool:
+        keyword = type(self)._hooks.drifting_keywords.get(name)
+        if keyword is None or not self.derives(name) or getattr(self, name) != keyword:
             return False
         return name in self.drift or name in self.uncertainty or name in getattr(self, "noise", ())
 
     @property
     def batch_ndim(self) -> int:
-        # The number behind a word has no axis that the other parameters lack, and may be costly.
+        # The number behind a keyword has no axis that the other parameters lack, and may be costly.
         held = vars(self)
         stored = [held[path] if path in held else self.get(path) for path in self.numeric_fields()]
         return max(getattr(x, "ndim", 0) for x in (*stored, *self._offsets.values()))

@@ -83,7 +83,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Rivals:
+class Exclusive:
     """Ways of saying one thing. A later layer's way replaces an inherited one, and one layer may give one."""
 
     subject: str
@@ -91,7 +91,7 @@ class Rivals:
     ways: tuple[Mapping[str, Any], ...]
     """The parameters of each way, with the value that each holds when it is not given."""
     when: Callable[[Mapping[str, Any]], bool] = lambda _: True
-    """Whether they are rivals, from the other parameters as they are written."""
+    """Whether they exclude each other, from the other parameters as they are written."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Part:
     """Values that are valid alone but not together."""
     cautions: Rule | None = None
     """Reasons to doubt a result."""
-    rivals: tuple[Rivals, ...] = ()
+    exclusive: tuple[Exclusive, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -137,9 +137,9 @@ class Hooks:
     """
 
     parts: tuple[Part, ...] = ()
-    words: Mapping[str, Callable[[Any], Batched]] = field(default_factory=dict)
-    """For each parameter that may hold a word, such as `auto`, the number that the word stands for."""
-    foremost: Callable[[Any], Iterable[str]] = lambda _: ()
+    keywords: Mapping[str, Callable[[Any], Batched]] = field(default_factory=dict)
+    """For each parameter that may hold a keyword, such as `auto`, the number that the keyword stands for."""
+    key_parameters: Callable[[Any], Iterable[str]] = lambda _: ()
     """The parameters that matter most to a device. A starter file puts them first."""
     design_cautions: Callable[[Any], Iterable[Caution]] = lambda _: ()
     """Reasons to doubt a design, from the device with an array in each parameter that is varied."""
@@ -150,18 +150,18 @@ class Hooks:
     bias_maps: Mapping[str, str] = field(default_factory=dict)
     """Variables that a map adds, each with the mechanism whose share of the bias it holds."""
     shared: SharedNoise = SharedNoise()
-    drifting_words: Mapping[str, str] = field(default_factory=dict)
-    """Parameters that can drift while they hold this word. Their entries in `words` add `device.offset`."""
+    drifting_keywords: Mapping[str, str] = field(default_factory=dict)
+    """Parameters that can drift while they hold this keyword, whose number then adds `device.offset`."""
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The labels along each axis that the sensor's own outputs of a budget have."""
 
     @cached_property
-    def rivals(self) -> tuple[Rivals, ...]:
-        return tuple(rivals for part in self.parts for rivals in part.rivals)
+    def exclusive(self) -> tuple[Exclusive, ...]:
+        return tuple(group for part in self.parts for group in part.exclusive)
 
     @cached_property
-    def rival_names(self) -> frozenset[str]:
-        return frozenset(name for rivals in self.rivals for way in rivals.ways for name in way)
+    def exclusive_names(self) -> frozenset[str]:
+        return frozenset(name for group in self.exclusive for way in group.ways for name in way)
 
     @property
     def channels(self) -> dict[str, Channel]:

@@ -237,9 +237,9 @@ def hooks(device: Device | type[Device]) -> Hooks:
 
 
 def switched_on(device: Device, path: str) -> Batched:
-    """A parameter's value while its mechanism acts. A word gives the number that it stands for."""
-    setting, words = device.get(path), hooks(device).words
-    return words[path](device) if isinstance(setting, str) and path in words else setting
+    """A parameter's value while its mechanism acts. A keyword gives the number that it stands for."""
+    setting, keywords = device.get(path), hooks(device).keywords
+    return keywords[path](device) if isinstance(setting, str) and path in keywords else setting
 
 
 def as_mapping(written: Any, example: str) -> Mapping[str, Any]:

@@ -117,7 +117,7 @@ def calibration_reading(device: Device, mechanisms: Sequence[Mechanism]) -> Read
     return device.with_values({path: x for m in mechanisms for path, x in m.off.items()}).read()
 
 
-def play(
+def evaluate_coalitions(
     device: Device,
     mechanisms: Sequence[Mechanism],
     ndim: int,
@@ -159,8 +159,8 @@ def play(
 def drift_sizes(device: Device) -> dict[str, Batched]:
     """The rms drift of each drifting parameter, in the parameter's unit."""
     for name in device.drift:
-        if isinstance(word := device.get(name), str):
-            raise InputError(f"drift.{name}: cannot drift while it is '{word}'. Give {name} a number.")
+        if isinstance(keyword := device.get(name), str):
+            raise InputError(f"drift.{name}: cannot drift while it is '{keyword}'. Give {name} a number.")
     return {name: drift.rms(device.get(name)) for name, drift in device.drift.items()}
 
 

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from qtwin_support.errors import InputError, quoted, unknown_name
 from qtwin_support.sensors.device import Device
-from qtwin_support.sensors.rivals import Stage, replaced_parameters
+from qtwin_support.sensors.exclusive import Stage, replaced_parameters
 
 
 class Layer(NamedTuple):

@@ -167,7 +167,7 @@ def _budget_arrays(device: Device, ndim: int, mechanisms: Sequence[Mechanism]) -
         whole = metrics.Observation(*(x[(slice(-1, None),) * len(mechanisms)] for x in found))
         return eta, bias, metrics.shot_noise_of(whole), whole.period
 
-    sensitivity, bias, scatter, period = metrics.play(device, mechanisms, ndim, of_coalition)
+    sensitivity, bias, scatter, period = metrics.evaluate_coalitions(device, mechanisms, ndim, of_coalition)
     shot_noise = scatter[-1]
     responses = metrics.drift_responses(device, ndim)
     # A slope that has all but underflowed gives responses whose squares cannot be held.

@@ -54,7 +54,7 @@ def resampled_intervals(device: DeviceSource, *, draws: int = 500, shots: int = 
 
     device = linearised(device)
     mechanisms = device.mechanisms()
-    bias, scatter = metrics.play(device, mechanisms, 1, of_coalition)
+    bias, scatter = metrics.evaluate_coalitions(device, mechanisms, 1, of_coalition)
     _check_finite(scatter)
     noise = np.random.default_rng(device.seed).standard_normal((len(bias), draws))
     shares = xr.DataArray(

@@ -36,19 +36,19 @@ class Quantity:
     """Whether `inf` is a valid value."""
     difference: bool = False
     """Whether a temperature is a step, so that 1 degC is 1 K."""
-    words: tuple[str, ...] = ()
-    """Words that may stand in place of a number."""
+    keywords: tuple[str, ...] = ()
+    """Keywords that may stand in place of a number."""
     hint: str = ""
     """A remedy to add when a value is out of range."""
 
     def parse(self, value: Any) -> Any:
-        """A checked number in SI, or one of `words`."""
-        if isinstance(value, str) and value.strip().lower() in self.words:
+        """A checked number in SI, or one of `keywords`."""
+        if isinstance(value, str) and value.strip().lower() in self.keywords:
             return value.strip().lower()
         try:
             number = self._number(value)
         except InputError as error:
-            others = f" This parameter also takes: {', '.join(self.words)}." if self.words else ""
+            others = f" This parameter also takes: {', '.join(self.keywords)}." if self.keywords else ""
             raise InputError(f"{error}{others}") from None
         self.check(number)
         return number

@@ -166,7 +166,7 @@ def _line_count(lines: int | str | None) -> int | None:
 def _exponents(kind: str, stretch: float | str | None) -> list[float | None]:
     """The exponents to try. None is one that is fitted."""
     if stretch is not None:
-        given = setting("stretch", Quantity(low=0.1, high=10, words=("free",)), stretch)
+        given = setting("stretch", Quantity(low=0.1, high=10, keywords=("free",)), stretch)
         return [None if isinstance(given, str) else given]
     return [None] if kind in ("ramsey", "echo") else [1.0] if kind == "fid" else [1.0, None]
 

@@ -84,9 +84,9 @@ def _replaced(
     """The parameters among the file's `own` that would contradict those that were found."""
     return [
         name
-        for rivals in (hooks(kind).rivals if kind else ())
-        if kind and rivals.when(settings) and any(way.keys() & found.keys() for way in rivals.ways)
-        for way in rivals.ways
+        for group in (hooks(kind).exclusive if kind else ())
+        if kind and group.when(settings) and any(way.keys() & found.keys() for way in group.ways)
+        for way in group.ways
         if not way.keys() & found.keys()
         for name in way.keys() & own.keys()
     ]

@@ -14,7 +14,7 @@ from qtwin_support.engine.jet import Batched, is_fixed_at, linear
 from qtwin_support.engine.modulation import Trace
 from qtwin_support.errors import InputError, naming, unknown_name
 from qtwin_support.sensors.channels.channel import Noise
-from qtwin_support.sensors.channels.tally import summed
+from qtwin_support.sensors.channels.partial_sums import summed
 from qtwin_support.sensors.channels.traces import NoiseRequest, TraceSource
 from qtwin_support.sensors.declarations import Channel, Mechanism
 from qtwin_support.sensors.device import Device, as_mapping, hooks
@@ -202,7 +202,7 @@ class NoisyDevice(WithChannels):
     realisations: Annotated[int, Field(ge=4, le=MAX_REALISATIONS)] = Field(
         1024, description="How many noise traces are averaged, in mirrored pairs."
     )
-    time_step: Annotated[float | str, Quantity("s", positive=True, words=("auto",))] = Field(
+    time_step: Annotated[float | str, Quantity("s", positive=True, keywords=("auto",))] = Field(
         "auto", description="The spacing of noise samples and of the solver's steps."
     )
 

@@ -134,8 +134,8 @@ def _of_lines(transfer: Transfer, parts: Parts) -> Any:
 def wandering(device: Device, names: Sequence[str]) -> dict[str, Batched]:
     """Each named parameter as a variable."""
     for name in names:
-        if isinstance(word := device.get(name), str):
-            raise InputError(f"noise.{name}: cannot wander while it is '{word}'. Give {name} a number.")
+        if isinstance(keyword := device.get(name), str):
+            raise InputError(f"noise.{name}: cannot wander while it is '{keyword}'. Give {name} a number.")
     return {name: variable(device.get(name), name, outer=True) for name in names}
 
 

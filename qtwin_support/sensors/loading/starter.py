@@ -48,11 +48,13 @@ def starter_text(preset: str) -> str:
         line = f"{name}: {_text(written[name])}"
         return f"# {parameters[name].description}\n{line:<30}  {remarks.get(name, '')}".rstrip() + "\n"
 
-    foremost = [name for name in hooks(device).foremost(device) if name in written]
+    key_parameters = [name for name in hooks(device).key_parameters(device) if name in written]
     blocks = [f"{_HEAD}#\n{_opening_comment(source)}format: {FORMAT}\nextends: {preset}\n"]
-    for title, names in _by_part(device, foremost):
+    for title, names in _by_part(device, key_parameters):
         blocks += [f"# ==== {title}: what matters most ====\n", *map(entry, names)]
-    rest = sorted((name for name in parameters if name not in foremost), key=lambda name: name not in written)
+    rest = sorted(
+        (name for name in parameters if name not in key_parameters), key=lambda name: name not in written
+    )
     for title, names in _by_part(device, rest):
         blocks += [f"# ---- {title} ----\n", *map(entry, names)]
     return "\n".join(blocks)

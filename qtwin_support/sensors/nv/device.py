@@ -31,7 +31,7 @@ def _photons(device: "NVDevice") -> Batched:
 
 _HOOKS = Hooks(
     parts=PARTS,
-    words={
+    keywords={
         "bias_field": axial_bias,
         "calibrated_rabi": lambda device: device.rabi,
         "centres": material_centres,
@@ -49,13 +49,13 @@ _HOOKS = Hooks(
         "strain_angle": lambda _: 0.0,
         "t2_star": material_t2_star,
     },
-    drifting_words={
+    drifting_keywords={
         **dict.fromkeys(("bias_field", "count_rate", "photocurrent", "photons"), "auto"),
         **dict.fromkeys(("centres", "t2_star"), "material"),
     },
     shared=SHARED,
     labels={"cause": CAUSES},
-    foremost=lambda device: device.scheme.foremost,
+    key_parameters=lambda device: device.scheme.key_parameters,
     design_cautions=free_photons,
     floor="photon noise",
     tuned="intensity",

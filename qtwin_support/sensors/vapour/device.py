@@ -16,7 +16,7 @@ from qtwin_support.sensors.vapour.shared import SHARED, bending_cautions
 # Plain Ramsey readings that take the memory of the solve for one caution.
 _CAUTION_READINGS = 2**18
 _WITHOUT_EFFECT_ON_NOISE = ("time", "reference_field")
-_FOREMOST = (
+_KEY_PARAMETERS = (
     "atom", "cell_temperature", "cell_volume", "cell_length", "buffer_pressure", "polarisation",
     "spin_destruction", "readout_noise", "probe_power", "probe_detuning", "window", "field", "heading",
 )  # fmt: skip
@@ -45,9 +45,9 @@ class CaesiumDevice(probe.Probe):
     sensor: ClassVar[str] = "caesium"
     _hooks: ClassVar[Hooks] = Hooks(
         parts=(surroundings.PART, cell.PART, buffer.PART, pump.PART, beam.PART, probe.PART),
-        words={**cell.WORDS, **buffer.WORDS, **beam.WORDS, **probe.WORDS},
+        keywords={**cell.KEYWORDS, **buffer.KEYWORDS, **beam.KEYWORDS, **probe.KEYWORDS},
         shared=SHARED,
-        foremost=lambda _: _FOREMOST,
+        key_parameters=lambda _: _KEY_PARAMETERS,
     )
     known_mechanisms: ClassVar[tuple[Mechanism, ...]] = _hooks.mechanisms
 

@@ -13,7 +13,7 @@ from qtwin_support.attribution.shapley import shapley_values
 from qtwin_support.engine.jet import Batched, tangent, value, variable
 from qtwin_support.errors import InputError, quoted, unknown_name
 from qtwin_support.sensors.declarations import Mechanism, Reading
-from qtwin_support.sensors.metrics import AnyReading, bias_of, play, sensitivity_of
+from qtwin_support.sensors.metrics import AnyReading, bias_of, evaluate_coalitions, sensitivity_of
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.studies.adaptation.family import Family, in_chunks
 
@@ -146,7 +146,7 @@ class LossSurface:
         """The Shapley shares of L, (n, mechanisms), and the L of the ideal device, to which they add."""
 
         def compute(z: np.ndarray, u: np.ndarray) -> list[np.ndarray]:
-            bias, noise = play(self.device(z, u.T), self.mechanisms, 1, self._errors)
+            bias, noise = evaluate_coalitions(self.device(z, u.T), self.mechanisms, 1, self._errors)
             game = bias * bias + noise
             return [shapley_values(game).T, game[0]]
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.sensors.declarations import Caution, Mechanism, Rivals
+from qtwin_support.sensors.declarations import Caution, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import NVPart
 from qtwin_support.sensors.nv.parts.diamond import Diamond
@@ -19,15 +19,17 @@ CAUSES = ("nitrogen", "carbon13", "strain", "field_spread")
 DEPHASING = "dephasing.on"
 """The switch of every coherence time at once: 1 is on, and 0 is off."""
 
-OptionalLifetime = Annotated[float | str, Quantity("s", positive=True, infinite=True, words=("none",))]
+OptionalLifetime = Annotated[float | str, Quantity("s", positive=True, infinite=True, keywords=("none",))]
 Exponent = Annotated[float, Quantity(low=0.25, high=6)]
 
 
 class Coherence(Diamond):
     _dephasing: Batched = 1.0
 
-    t2_star: Annotated[float | str, Quantity("s", positive=True, infinite=True, words=("material",))] = Field(
-        description="The dephasing time, or `material` to add up its causes; inf switches dephasing off."
+    t2_star: Annotated[float | str, Quantity("s", positive=True, infinite=True, keywords=("material",))] = (
+        Field(
+            description="The dephasing time, or `material` to add up its causes; inf switches dephasing off."
+        )
     )
     stretch: Exponent = Field(1.0, description="The exponent p of a Ramsey decay, exp(-(tau/t2_star)^p).")
     t2: OptionalLifetime = Field(
@@ -151,12 +153,12 @@ PART = NVPart(
     mechanisms=(_BY_T2_STAR,),
     terms=lambda device: {"dephasing": 2 * device.dephasing_rate()},
     cautions=_cautions,
-    rivals=(
-        Rivals(
+    exclusive=(
+        Exclusive(
             "the dephasing", (_MEASURED, {"carbon13": 0.0, "strain_broadening": 0.0, "field_spread": 0.0})
         ),
         # Nitrogen that sets the number of centres may stand beside a measured t2_star.
-        Rivals(
+        Exclusive(
             "the dephasing",
             (_MEASURED, {"nitrogen": 0.0}),
             when=lambda settings: str(settings.get("centres")).strip().lower() != "material",

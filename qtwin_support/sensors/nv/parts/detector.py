@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.sensors.declarations import Caution, Rivals
+from qtwin_support.sensors.declarations import Caution, Exclusive
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart
 from qtwin_support.sensors.nv.parts.microwaves import Microwaves
@@ -22,21 +22,23 @@ _REJECTION_HINT = "Give how much the noise power falls, such as 40 dB."
 
 
 class Detector(Microwaves):
-    contrast: Annotated[float | str, Quantity(low=0, high=1, words=("model",), hint=FRACTION_HINT)] = Field(
-        "model",
-        description="The optical contrast: a number, or `model` to compute it from the optical cycle.",
+    contrast: Annotated[float | str, Quantity(low=0, high=1, keywords=("model",), hint=FRACTION_HINT)] = (
+        Field(
+            "model",
+            description="The optical contrast: a number, or `model` to compute it from the optical cycle.",
+        )
     )
-    photons: Annotated[float | str, Quantity(positive=True, words=("measured", "auto"))] = Field(
+    photons: Annotated[float | str, Quantity(positive=True, keywords=("measured", "auto"))] = Field(
         "auto", description="Photons detected in a shot: the bright and the dark count together."
     )
-    count_rate: Annotated[float | str, Quantity("1/s", positive=True, words=("auto",))] = Field(
+    count_rate: Annotated[float | str, Quantity("1/s", positive=True, keywords=("auto",))] = Field(
         "auto", description="In place of photons: the counts a second from m_s = 0, with no microwaves."
     )
-    photocurrent: Annotated[float | str, Quantity("A", positive=True, high=100, words=("auto",))] = Field(
+    photocurrent: Annotated[float | str, Quantity("A", positive=True, high=100, keywords=("auto",))] = Field(
         "auto", description="In place of photons: the photodiode's current from m_s = 0, with no microwaves."
     )
     collection: Annotated[
-        float | str, Quantity(positive=True, high=1, words=("none",), hint=FRACTION_HINT)
+        float | str, Quantity(positive=True, high=1, keywords=("none",), hint=FRACTION_HINT)
     ] = Field("none", description="In place of photons: the part of the centres' light that is detected.")
     reference: Literal["none", "beam", "gate"] = Field(
         "none",
@@ -167,5 +169,5 @@ PART = NVPart(
     Detector,
     faults=_faults,
     cautions=_cautions,
-    rivals=(Rivals("the bright level", tuple({name: unset} for name, unset in _LEVELS.items())),),
+    exclusive=(Exclusive("the bright level", tuple({name: unset} for name, unset in _LEVELS.items())),),
 )

@@ -31,14 +31,14 @@ class Diamond(Surroundings):
         1.0, description="Multiplies the hyperfine splitting, 2.16 MHz for 14N and 3.03 MHz for 15N."
     )
     nv_minus_fraction: Annotated[
-        float | str, Quantity(low=0, high=1, words=("measured",), hint=FRACTION_HINT)
+        float | str, Quantity(low=0, high=1, keywords=("measured",), hint=FRACTION_HINT)
     ] = Field(1.0, description="The part of the centres that is NV-; it multiplies the contrast.")
     nitrogen: Annotated[float, Quantity(low=0, high=1e-2, hint="Write it with its unit, as in 5 ppm.")] = (
         Field(
             0.0, description="The nitrogen concentration, as in 5 ppm, for `material` in t2_star or centres."
         )
     )
-    centres: Annotated[float | str, Quantity(low=1, infinite=True, words=("material",))] = Field(
+    centres: Annotated[float | str, Quantity(low=1, infinite=True, keywords=("material",))] = Field(
         float("inf"),
         description="How many NV- centres are driven, or `material`; inf has no projection noise.",
     )
@@ -55,7 +55,7 @@ class Diamond(Surroundings):
     strain: Annotated[float, Quantity("Hz", low=0, high=1e13)] = Field(
         0.0, description="Transverse strain in the excited state: half of the orbital splitting."
     )
-    strain_angle: Annotated[float | str, Quantity("rad", words=("average",))] = Field(
+    strain_angle: Annotated[float | str, Quantity("rad", keywords=("average",))] = Field(
         0.0, description="The direction of the strain, or `average` for a contrast averaged over it."
     )
     strain_spread: Annotated[float, Quantity(low=0, high=2)] = Field(

@@ -9,7 +9,7 @@ from pydantic import Field
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.engine.steady import steady_expect
-from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism, Rivals
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.operators import SPINS, projector, ten_level_model
 from qtwin_support.sensors.nv.parts.coherence import Coherence
@@ -28,24 +28,26 @@ class Laser(Coherence):
     laser_power: Annotated[float, Quantity("W", positive=True, high=1e3)] = Field(
         description="The pump power. In a confocal spot, 1 mW excites a centre 7.6 times a microsecond."
     )
-    beam_diameter: Annotated[float | str, Quantity("m", low=1e-7, high=0.1, words=("none",))] = Field(
+    beam_diameter: Annotated[float | str, Quantity("m", low=1e-7, high=0.1, keywords=("none",))] = Field(
         "none",
         description="The diameter of an even beam at the centres; with none, a confocal spot of 306 nm.",
     )
-    saturation_power: Annotated[float | str, Quantity("W", positive=True, high=1e9, words=("none",))] = Field(
-        "none",
-        description="In place of beam_diameter: the power at which the fluorescence is half its limit.",
+    saturation_power: Annotated[float | str, Quantity("W", positive=True, high=1e9, keywords=("none",))] = (
+        Field(
+            "none",
+            description="In place of beam_diameter: the power at which the fluorescence is half its limit.",
+        )
     )
     leakage: Annotated[float, Quantity(low=0, high=1, hint=_RATIO)] = Field(
         0.0, description="The part of the light that passes the closed modulator, as a ratio or in dB."
     )
-    leakage_power: Annotated[float | str, Quantity("W", low=0, high=1e3, words=("laser_power",))] = Field(
+    leakage_power: Annotated[float | str, Quantity("W", low=0, high=1e3, keywords=("laser_power",))] = Field(
         "laser_power", description="The power of which `leakage` is a ratio."
     )
     dead_time: Annotated[float, Quantity("s", low=0)] = Field(
         description="The rest of a shot: initialisation, readout and waiting."
     )
-    settling_time: Annotated[float | str, Quantity("s", low=0, high=1e3, words=("auto",))] = Field(
+    settling_time: Annotated[float | str, Quantity("s", low=0, high=1e3, keywords=("auto",))] = Field(
         "auto", description="The dark end of the dead time; `auto` is 1 us, or half of it if that is less."
     )
     start: Literal["unpolarised", "steady"] = Field(
@@ -161,8 +163,8 @@ PART = NVPart(
     channels=(Channel("laser", "", palette.BROWN, _flicker),),
     faults=_faults,
     cautions=cautions,
-    rivals=(
-        Rivals(
+    exclusive=(
+        Exclusive(
             "the intensity at the centres",
             ({"beam_diameter": "none"}, {"saturation_power": "none"}, {"intensity": "auto"}),
         ),

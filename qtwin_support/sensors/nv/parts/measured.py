@@ -35,9 +35,11 @@ class MeasuredTables(Assembled, NoisyDevice):
     _varied: Mapping[str, Batched] = {}
     """What a study has set under `measured.`: the switches, and the deviates of the tables' errors."""
 
-    intensity: Annotated[float | str, Quantity("W/m^2", positive=True, high=1e16, words=("auto",))] = Field(
-        "auto",
-        description="The pump intensity, in place of laser_power. With `auto`, a budget sweeps any tables.",
+    intensity: Annotated[float | str, Quantity("W/m^2", positive=True, high=1e16, keywords=("auto",))] = (
+        Field(
+            "auto",
+            description="The pump intensity, in place of laser_power. With `auto`, a budget sweeps tables.",
+        )
     )
     measured: dict[str, IntensityTable] = Field(
         {}, description="Tables of count_rate and nv_minus_fraction, as in {count_rate: {file: rates.csv}}."

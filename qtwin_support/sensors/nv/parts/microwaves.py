@@ -11,7 +11,7 @@ from pydantic import Field, field_serializer, field_validator
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched
 from qtwin_support.errors import InputError
-from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism, Rivals
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart, Stretch
 from qtwin_support.sensors.nv.parts.laser import Laser
@@ -37,7 +37,7 @@ class Microwaves(Laser):
     rabi: Annotated[float, Quantity("Hz", low=1e-3, infinite=True)] = Field(
         float("inf"), description="The Rabi frequency at a pulse's peak; inf makes pulses instantaneous."
     )
-    calibrated_rabi: Annotated[float | str, Quantity("Hz", low=1e-3, words=("rabi",))] = Field(
+    calibrated_rabi: Annotated[float | str, Quantity("Hz", low=1e-3, keywords=("rabi",))] = Field(
         "rabi", description="The Rabi frequency for which the pulse lengths are set."
     )
     drive: Literal["selective", "circular", "linear"] = Field(
@@ -58,19 +58,21 @@ class Microwaves(Laser):
         0.0,
         description="How far the microwave carrier lies above the transition, in pulses and between them.",
     )
-    modulation_depth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, words=("best",))] = (
+    modulation_depth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, keywords=("best",))] = (
         Field(
             "best",
             description="In ODMR: how far the carrier hops each way; `best` is where one line is steepest.",
         )
     )
 
-    linewidth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, words=("none",))] = Field(
+    linewidth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, keywords=("none",))] = Field(
         "none", description="With `cw`, in place of rabi: the measured full width of the line at half depth."
     )
-    dip: Annotated[float | str, Quantity(positive=True, high=1, words=("none",), hint=FRACTION_HINT)] = Field(
-        "none",
-        description="The measured depth of that line, as a part of the bright level. Nothing rescales it.",
+    dip: Annotated[float | str, Quantity(positive=True, high=1, keywords=("none",), hint=FRACTION_HINT)] = (
+        Field(
+            "none",
+            description="The measured depth of that line, as a part of the bright level. It is final.",
+        )
     )
     modulation_frequency: Annotated[float, Quantity("Hz", low=0, high=1e9)] = Field(
         0.0,
@@ -201,7 +203,9 @@ PART = NVPart(
     shift=lambda device: -device.detuning_error,
     faults=_faults,
     cautions=_cautions,
-    rivals=(
-        Rivals("the line", ({"linewidth": "none", "dip": "none"}, {"rabi": math.inf}), when=_is_continuous),
+    exclusive=(
+        Exclusive(
+            "the line", ({"linewidth": "none", "dip": "none"}, {"rabi": math.inf}), when=_is_continuous
+        ),
     ),
 )

@@ -9,7 +9,7 @@ from pydantic import Field, field_serializer, field_validator
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.errors import InputError, quoted
-from qtwin_support.sensors.declarations import Caution, Mechanism, Rivals
+from qtwin_support.sensors.declarations import Caution, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
 from qtwin_support.sensors.nv.orientations import Vector, alignment
@@ -25,16 +25,16 @@ _MIXING_FIELD = 0.01
 
 class Surroundings(MeasuredTables):
     field: MagneticField = Field(0.0, description="The field to be measured, along the NV axis.")
-    signal_frequency: Annotated[float | str, Quantity("Hz", low=0, high=1e10, words=("matched",))] = Field(
+    signal_frequency: Annotated[float | str, Quantity("Hz", low=0, high=1e10, keywords=("matched",))] = Field(
         0.0, description="The frequency at which `field` oscillates, or `matched` to suit the sequence."
     )
-    signal_phase: Annotated[float | str, Quantity("rad", words=("best",))] = Field(
+    signal_phase: Annotated[float | str, Quantity("rad", keywords=("best",))] = Field(
         "best", description="The phase of that cosine when tau begins, or `best` for both quadratures."
     )
     flux_gain: Annotated[float, Quantity(positive=True, high=1e6)] = Field(
         1.0, description="How much a flux concentrator enlarges `field` and ambient noise at the diamond."
     )
-    bias_field: Annotated[float | str, Quantity("T", low=-100, high=100, words=("auto",))] = Field(
+    bias_field: Annotated[float | str, Quantity("T", low=-100, high=100, keywords=("auto",))] = Field(
         0.0, description="The static field along the NV axis, at the diamond."
     )
     bias_vector: Vector | Literal["none"] = Field(
@@ -160,5 +160,5 @@ PART = NVPart(
     shift=_shift,
     faults=_faults,
     cautions=_cautions,
-    rivals=(Rivals("the bias", ({"bias_field": "auto"}, {"bias_vector": "none"})),),
+    exclusive=(Exclusive("the bias", ({"bias_field": "auto"}, {"bias_vector": "none"})),),
 )

@@ -37,7 +37,7 @@ class Continuous(Scheme):
         "fluorescence": Output("", "relative fluorescence"),
     }
     runs_on_gpu = False
-    foremost = (
+    key_parameters = (
         *("sequence", "linewidth", "dip", "rabi", "modulation_frequency", "time_constant", "photocurrent"),
         *("count_rate", "reference", "bias_field", "orientations", "temperature", "temperature_offset"),
     )

@@ -26,7 +26,7 @@ class Scheme(ABC):
         "population": Output("", "population of m_s = 0"),
     }
     runs_on_gpu: ClassVar[bool] = True
-    foremost: ClassVar[tuple[str, ...]] = (
+    key_parameters: ClassVar[tuple[str, ...]] = (
         *("sequence", "tau", "t2_star", "nitrogen", "t2", "laser_power", "beam_diameter", "dead_time"),
         *("leakage", "contrast", "photons", "count_rate", "collection", "bias_field", "temperature"),
     )

@@ -39,9 +39,9 @@ def held_tangents(device: Any, names: Sequence[str], output: Callable[[Any], Bat
 
 
 def _settings(device: Any, names: Sequence[str]) -> dict[str, Batched]:
-    """The numbers behind the words that would otherwise follow a parameter."""
-    words = ["signal_frequency", *(["modulation_depth"] if device.sequence == CONTINUOUS else [])]
-    settings = {name: value(device.number(name)) for name in words if device.derives(name)}
+    """The numbers behind the keywords that would otherwise follow a parameter."""
+    keywords = ["signal_frequency", *(["modulation_depth"] if device.sequence == CONTINUOUS else [])]
+    settings = {name: value(device.number(name)) for name in keywords if device.derives(name)}
     if "rabi" in names and device.derives("calibrated_rabi") and np.isfinite(device.baseline.rabi).all():
         settings["calibrated_rabi"] = device.baseline.rabi
     return settings

@@ -28,13 +28,13 @@ class Beam(Pump):
     probe_detuning: Annotated[float, Quantity("Hz")] = Field(
         0.0, description="How far the probe lies above the D1 line of the upper manifold."
     )
-    probe_diameter: Annotated[float | str, Quantity("m", positive=True, words=("cell",))] = Field(
+    probe_diameter: Annotated[float | str, Quantity("m", positive=True, keywords=("cell",))] = Field(
         "cell", description="The diameter of an even beam, or `cell` for one that fills the cell's face."
     )
-    probe_relaxation: Annotated[float | str, Quantity("1/s", low=0, words=("light",))] = Field(
+    probe_relaxation: Annotated[float | str, Quantity("1/s", low=0, keywords=("light",))] = Field(
         "light", description="The spin destruction that the probe adds, or `light` to follow probe_power."
     )
-    absorption: Annotated[float | str, Quantity(low=0, high=1, words=("auto",))] = Field(
+    absorption: Annotated[float | str, Quantity(low=0, high=1, keywords=("auto",))] = Field(
         "auto",
         description="The part of the optical depth that dims the detected light. `auto` is all of it.",
     )
@@ -135,7 +135,7 @@ def _cautions(device: Beam) -> Iterator[Caution]:
         )
 
 
-WORDS = {
+KEYWORDS = {
     "probe_diameter": lambda device: np.sqrt(4 / np.pi * device.face()),
     "probe_relaxation": _relaxation,
     "absorption": lambda device: float(device.derives("readout_noise")),

@@ -22,10 +22,10 @@ class Buffer(Cell):
     buffer_pressure: Annotated[float, Quantity("Pa", low=0, high=100 * ATMOSPHERE)] = Field(
         0.0, description="The pressure of nitrogen at cell_temperature, which is above that at filling."
     )
-    buffer_relaxation: Annotated[float | str, Quantity("1/s", low=0, words=("gas",))] = Field(
+    buffer_relaxation: Annotated[float | str, Quantity("1/s", low=0, keywords=("gas",))] = Field(
         "gas", description="The spin destruction that the nitrogen adds, or `gas` to follow buffer_pressure."
     )
-    wall_relaxation: Annotated[float | str, Quantity("1/s", low=0, words=("diffusion",))] = Field(
+    wall_relaxation: Annotated[float | str, Quantity("1/s", low=0, keywords=("diffusion",))] = Field(
         0.0,
         description="The rate at which walls erase the whole spin, which adds to 1/T2 as it is. "
         "`diffusion` gives that of bare walls, from buffer_pressure and the cell's size.",
@@ -78,7 +78,7 @@ def _cautions(device: Buffer) -> Iterator[Caution]:
         )
 
 
-WORDS = {"buffer_relaxation": _collisions, "wall_relaxation": _slowest_mode}
+KEYWORDS = {"buffer_relaxation": _collisions, "wall_relaxation": _slowest_mode}
 _MECHANISMS = (
     Mechanism("buffer_gas", "Buffer gas", PISTACHIO, {"buffer_relaxation": 0.0}, ("buffer_pressure",), True),
     Mechanism("walls", "Walls", UMBER, {"wall_relaxation": 0.0}, optional=True),

@@ -23,14 +23,14 @@ class Cell(Surroundings):
     cell_volume: Annotated[float, Quantity("m^3", positive=True)] = Field(
         1e-6, description="The volume inside the cell, which is taken as a box with a square face."
     )
-    cell_length: Annotated[float | str, Quantity("m", positive=True, words=("cube",))] = Field(
+    cell_length: Annotated[float | str, Quantity("m", positive=True, keywords=("cube",))] = Field(
         "cube", description="The length inside the cell along the probe, or `cube` to follow cell_volume."
     )
-    spin_destruction: Annotated[float | str, Quantity("1/s", low=0, words=("vapour",))] = Field(
+    spin_destruction: Annotated[float | str, Quantity("1/s", low=0, keywords=("vapour",))] = Field(
         description="The rate at which an electron's spin is randomised, or `vapour` for that of collisions "
         "between the atoms. It is not 1/T2: the nucleus slows it."
     )
-    spin_exchange: Annotated[float | str, Quantity("1/s", low=0, words=("vapour",))] = Field(
+    spin_exchange: Annotated[float | str, Quantity("1/s", low=0, keywords=("vapour",))] = Field(
         "vapour", description="The rate of exchange collisions, or `vapour` to follow cell_temperature."
     )
     nonlinear_zeeman: Annotated[float, Quantity(low=0, high=1)] = Field(
@@ -80,7 +80,7 @@ def _cautions(device: Cell) -> Iterator[Caution]:
     )
 
 
-WORDS = {
+KEYWORDS = {
     "cell_length": lambda device: device.cell_volume ** (1 / 3),
     "spin_destruction": lambda d: d.species.collision_rate(d.cell_temperature, d.species.destruction),
     "spin_exchange": lambda d: d.species.collision_rate(d.cell_temperature, d.species.exchange),

@@ -28,11 +28,11 @@ class Probe(Beam):
     sample_interval: Annotated[float, Quantity("s", positive=True)] = Field(
         description="The time between two samples of the spin."
     )
-    readout_noise: Annotated[float | str, Quantity(positive=True, words=("probe",))] = Field(
+    readout_noise: Annotated[float | str, Quantity(positive=True, keywords=("probe",))] = Field(
         description="The standard deviation of one sample, where a fully polarised spin reads F (4 for "
         "caesium), or `probe` for the shot noise of the probe's light."
     )
-    projection_noise: Annotated[float | str, Quantity(low=0, high=1, words=("auto",))] = Field(
+    projection_noise: Annotated[float | str, Quantity(low=0, high=1, keywords=("auto",))] = Field(
         "auto",
         description="The part of the spins' own variance that is counted. `auto` is 1 with "
         "`readout_noise: probe`, and otherwise 0.",
@@ -44,7 +44,7 @@ class Probe(Beam):
         "lines",
         description="The frequency read: the mean of the `lines`, or of the decay's power `spectrum`.",
     )
-    time: Annotated[float | str, Quantity("s", low=0, high=1e3, words=("window",))] = Field(
+    time: Annotated[float | str, Quantity("s", low=0, high=1e3, keywords=("window",))] = Field(
         "window", description="The moment of the decay at which `signal` gives the envelope."
     )
     reference_field: Annotated[float, Quantity("T", positive=True)] = Field(
@@ -111,7 +111,7 @@ def _cautions(device: Probe) -> Iterator[Caution]:
         )
 
 
-WORDS = {
+KEYWORDS = {
     "time": lambda device: device.window,
     "readout_noise": lambda device: shot_noise(device, device.sample_interval),
     "projection_noise": lambda device: float(device.derives("readout_noise")),

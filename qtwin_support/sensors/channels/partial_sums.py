@@ -14,7 +14,7 @@ from qtwin_support.engine.jet import Batched, from_parts, parts_of
 
 
 @dataclass
-class Tally:
+class PartialSums:
     """Records the sums of `share` out of `shares`. With no shares, it plays `sums` back."""
 
     share: int = 0
@@ -37,19 +37,19 @@ class Tally:
         return [from_parts(parts[k]) for k in sorted(parts)]
 
 
-_ACTIVE: ContextVar[Tally | None] = ContextVar("tally", default=None)
+_ACTIVE: ContextVar[PartialSums | None] = ContextVar("partial_sums", default=None)
 
 
 @contextmanager
-def keeping(tally: Tally) -> Iterator[Tally]:
-    token = _ACTIVE.set(tally)
+def recording(partial: PartialSums) -> Iterator[PartialSums]:
+    token = _ACTIVE.set(partial)
     try:
-        yield tally
+        yield partial
     finally:
         _ACTIVE.reset(token)
 
 
 def summed(add_up: Callable[[range], list[Batched]], count: int) -> list[Batched]:
-    """add_up(range(count)), or as much of it as the active tally asks for."""
-    tally = _ACTIVE.get()
-    return tally.summed(add_up, count) if tally else add_up(range(count))
+    """add_up(range(count)), or as much of it as the active partial asks for."""
+    partial = _ACTIVE.get()
+    return partial.summed(add_up, count) if partial else add_up(range(count))

@@ -32,7 +32,7 @@ def test_the_later_layer_wins(tmp_path, first, a, second, b):
     assert child.settings() == alone.settings() == qtwin.load(child).settings()
 
 
-def test_a_line_and_a_rabi_frequency_are_rivals_in_cw_alone():
+def test_a_line_and_a_rabi_frequency_exclude_each_other_in_cw_alone():
     both = {"rabi": "1 MHz", "linewidth": "1 MHz", "dip": "2 %"}
     pulsed = qtwin.load("nv-lab", **both)
     assert pulsed.rabi == 1e6 and qtwin.load(pulsed, sequence="ODMR").has_measured_line
@@ -51,7 +51,7 @@ def test_a_line_and_a_rabi_frequency_are_rivals_in_cw_alone():
         ("nv-lab", "saturation_power", 2e-3),
     ],
 )
-def test_a_sweep_replaces_a_rival_as_a_file_does(preset, name, number):
+def test_a_sweep_replaces_what_it_excludes_as_a_file_does(preset, name, number):
     swept, given = (
         qtwin.budget(preset, sweep={name: [number]}),
         qtwin.budget(qtwin.load(preset, **{name: number})),
@@ -60,7 +60,7 @@ def test_a_sweep_replaces_a_rival_as_a_file_does(preset, name, number):
         assert_allclose(swept.data[metric], given.data[metric], rtol=1e-9, atol=0)
 
 
-def test_two_rivals_cannot_both_be_swept():
+def test_two_exclusive_parameters_cannot_both_be_swept():
     with pytest.raises(qtwin.InputError, match="photons and count_rate"):
         qtwin.budget("nv-lab", sweep={"photons": [1e4], "count_rate": [1e9]})
 

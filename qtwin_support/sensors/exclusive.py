@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from qtwin_support.engine.jet import is_fixed_at
 from qtwin_support.errors import InputError
-from qtwin_support.sensors.declarations import Rivals
+from qtwin_support.sensors.declarations import Exclusive
 from qtwin_support.sensors.device import Device, hooks
 
 
@@ -18,19 +18,19 @@ class Stage(NamedTuple):
 
 
 def replaced_parameters(kind: type[Device], history: Sequence[Stage]) -> dict[str, Any]:
-    """Each parameter that a later layer's rival replaces, with the value that it has when not given."""
+    """Each parameter that a later layer excludes, with the value that it has when not given."""
     replaced: dict[str, Any] = {}
-    for rivals in hooks(kind).rivals:
-        last_given = [-1] * len(rivals.ways)
+    for group in hooks(kind).exclusive:
+        last_given = [-1] * len(group.ways)
         for age, stage in enumerate(history):
-            given = _given(kind, rivals, {name: stage.settings[name] for name in _own(stage)})
-            if len(given) > 1 and rivals.when(stage.settings):
-                raise InputError(": ".join(filter(None, [stage.origin, _contradiction(rivals, given)])))
+            given = _given(kind, group, {name: stage.settings[name] for name in _own(stage)})
+            if len(given) > 1 and group.when(stage.settings):
+                raise InputError(": ".join(filter(None, [stage.origin, _contradiction(group, given)])))
             for way in given:
                 last_given[way] = age
-        standing = _given(kind, rivals, history[-1].settings)
-        if standing and rivals.when(history[-1].settings):
-            replaced |= _all_but(rivals, max(standing, key=last_given.__getitem__))
+        standing = _given(kind, group, history[-1].settings)
+        if standing and group.when(history[-1].settings):
+            replaced |= _all_but(group, max(standing, key=last_given.__getitem__))
     return replaced
 
 
@@ -38,20 +38,20 @@ def displaced_by(values: Mapping[str, Any], device: Device) -> dict[str, Any]:
     """The same for `values` that a study puts into a device, as a sweep does."""
     displaced: dict[str, Any] = {}
     held = vars(device)
-    for rivals in hooks(device).rivals:
-        touched = {k: names for k, way in enumerate(rivals.ways) if (names := way.keys() & values.keys())}
+    for group in hooks(device).exclusive:
+        touched = {k: names for k, way in enumerate(group.ways) if (names := way.keys() & values.keys())}
         fresh = [
             k
             for k, names in touched.items()
-            if all(_is_unset(held[name], unset) for name, unset in rivals.ways[k].items())
-            and not all(_is_unset(values[name], rivals.ways[k][name]) for name in names)
+            if all(_is_unset(held[name], unset) for name, unset in group.ways[k].items())
+            and not all(_is_unset(values[name], group.ways[k][name]) for name in names)
         ]
         # A drift adds to the device, and replaces nothing.
-        if not fresh or device.baseline is not device or not rivals.when(held):
+        if not fresh or device.baseline is not device or not group.when(held):
             continue
         if len(touched) > 1:
-            raise InputError(_contradiction(rivals, {k: min(names) for k, names in touched.items()}))
-        displaced |= _all_but(rivals, fresh[0])
+            raise InputError(_contradiction(group, {k: min(names) for k, names in touched.items()}))
+        displaced |= _all_but(group, fresh[0])
     return displaced
 
 
@@ -59,10 +59,10 @@ def _own(stage: Stage) -> set[str]:
     return stage.written & stage.settings.keys()
 
 
-def _given(kind: type[Device], rivals: Rivals, settings: Mapping[str, Any]) -> dict[int, str]:
+def _given(kind: type[Device], group: Exclusive, settings: Mapping[str, Any]) -> dict[int, str]:
     """The ways that the settings use, each with the first parameter that shows it."""
     given: dict[int, str] = {}
-    for k, way in enumerate(rivals.ways):
+    for k, way in enumerate(group.ways):
         for name, unset in way.items():
             if name in settings and not _is_unset(_read(kind, name, settings[name]), unset):
                 given.setdefault(k, name)
@@ -85,10 +85,10 @@ def _is_unset(setting: Any, unset: Any) -> bool:
     return isinstance(setting, type(unset)) and setting == unset
 
 
-def _all_but(rivals: Rivals, kept: int) -> dict[str, Any]:
-    return {name: unset for k, way in enumerate(rivals.ways) if k != kept for name, unset in way.items()}
+def _all_but(group: Exclusive, kept: int) -> dict[str, Any]:
+    return {name: unset for k, way in enumerate(group.ways) if k != kept for name, unset in way.items()}
 
 
-def _contradiction(rivals: Rivals, given: Mapping[int, str]) -> str:
+def _contradiction(group: Exclusive, given: Mapping[int, str]) -> str:
     first, second, *_ = given.values()
-    return f"{first} and {second} both give {rivals.subject}, and could disagree. Keep one."
+    return f"{first} and {second} both give {group.subject}, and could disagree. Keep one."
