@@ -13,8 +13,7 @@ from benchmarks.noise_peers import Problem, dynamiqs_solver, numpy_rk4
 from qtwin_support.engine import expect, tangent, value
 from qtwin_support.sensors.channels.traces import TraceSource
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO
-from qtwin_support.sensors.nv.operators import ten_level_model
-from qtwin_support.sensors.nv.optics import BRIGHT
+from qtwin_support.sensors.nv.operators import BRIGHT, ten_level_model
 from qtwin_support.sensors.nv.schemes.program import Program, noise_requests
 
 STEP, STEPS, TRAJECTORIES, PEER_TRAJECTORIES = 2e-9, 1500, 16384, 256

@@ -8,10 +8,10 @@ import numpy as np
 
 from qtwin_support.engine.jet import tangent, value
 from qtwin_support.errors import InputError, PhysicsWarning, naming
-from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.vapour.decay import Decay, solve_decay
-from qtwin_support.sensors.vapour.parts.probe import MAX_TURNS, Probe
+from qtwin_support.sensors.vapour.parts import VapourParts
+from qtwin_support.sensors.vapour.parts.probe import MAX_TURNS
 from qtwin_support.units import Quantity
 
 
@@ -87,9 +87,9 @@ def projection_floor(device: Device, t2: float | str | None = None) -> float:
     return 1 / (2 * math.pi * cell.species.gyromagnetic_ratio * math.sqrt(atoms * lifetime))
 
 
-def as_caesium(device: Device) -> Probe:
+def as_caesium(device: Device) -> VapourParts:
     """The device itself, if it is a vapour cell. Any other is refused."""
-    if not isinstance(device, Probe):
+    if not isinstance(device, VapourParts):
         raise InputError("this needs a caesium device. Make one with load('cs-paper').")
     return device
 
@@ -99,7 +99,7 @@ def _solved(device: Device, times: Any) -> tuple[np.ndarray, Decay]:
     with naming("times"):
         Quantity("s", low=0).check(times)
     # Only the parts' cautions: the times are given, so the edge of the window does not matter.
-    for caution in Assembled.cautions(cell):
+    for caution in cell.part_cautions():
         if caution.applies:
             warnings.warn(f"{caution.message}.", PhysicsWarning, stacklevel=3)
     return times, solve_decay(cell, times.max(initial=1e-9))

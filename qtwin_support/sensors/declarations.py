@@ -1,6 +1,6 @@
 """The small objects that a sensor declares, and that budgets, figures and the reference read."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Output(NamedTuple):
 
 
 class Caution(NamedTuple):
-    """A reason to doubt a result, and where in a batch it applies."""
+    """A warning about a result, and where in a batch it applies."""
 
     applies: Batched
     message: str
@@ -74,6 +74,8 @@ class Channel:
     """Whether it scales the drive, and so follows a pulse's envelope."""
     other_unit: str | None = None
     """A second unit in which its spectrum may be given."""
+    is_bath: bool = False
+    """Whether every atom has its own copy of it. Any other noise is shared, and moves the whole signal."""
 
     @property
     def mechanism(self) -> Mechanism:
@@ -90,8 +92,17 @@ class Exclusive:
     """What they all give, such as 'the bright level'."""
     ways: tuple[Mapping[str, Any], ...]
     """The parameters of each way, with the value that each holds when it is not given."""
-    when: Callable[[Mapping[str, Any]], bool] = lambda _: True
-    """Whether they exclude each other, from the other parameters as they are written."""
+    when: Callable[[Any, Mapping[str, Any]], bool] = lambda kind, settings: True
+    """Whether they exclude each other, from the device's class and its parameters as they are written."""
+
+
+class Spread(NamedTuple):
+    """One way in which the members of an ensemble differ, such as the state of their nucleus."""
+
+    name: str
+    size: int
+    at: Callable[[Any], tuple[dict[str, Batched], Batched]]
+    """From an array of the indices 0 to size - 1, to each member's own values and its share of the whole."""
 
 
 @dataclass(frozen=True)
@@ -108,25 +119,13 @@ class Part:
     faults: Rule | None = None
     """Values that are valid alone but not together."""
     cautions: Rule | None = None
-    """Reasons to doubt a result."""
+    """Where the part's model is used outside its range."""
     exclusive: tuple[Exclusive, ...] = ()
-
-
-@dataclass(frozen=True)
-class SharedNoise:
-    """How a sensor answers to noise that moves its whole signal. The defaults suit any sensor."""
-
-    responses: Callable[[Any, Reading, Sequence[str]], Any] | None = None
-    """From a device, its reading and the names of channels, to their `Responses`."""
-    channels: tuple[Channel, ...] = ()
-    """Those that belong to no part."""
-    baths: tuple[str, ...] = ()
-    """The channels of which every atom has its own copy, and which are therefore not shared."""
-    phase_variances: Callable[[Any], Mapping[str, Batched]] | None = None
-    """For the channels that can lower the mean signal, the variance (rad^2) that each gives to one shot."""
-    cautions: Rule | None = None
-    has_nulls: Callable[[Any], bool] = lambda device: True
-    """Whether a noise may cancel at the operating point alone, so that a drift would let it in."""
+    unused: Callable[[Any], Mapping[str, str]] | None = None
+    """Its parameters that play no part in a device, each with a reason such as 'with hyperfine: none'."""
+    spreads: Callable[[Any], Iterable[Spread]] | None = None
+    internal: Mapping[str, Callable[[Any], Batched]] = field(default_factory=dict)
+    """Dotted paths that a study can set and a file cannot, such as a switch, with their values until then."""
 
 
 @dataclass(frozen=True)
@@ -137,19 +136,20 @@ class Hooks:
     """
 
     parts: tuple[Part, ...] = ()
+    schemes: Mapping[str, Any] = field(default_factory=dict)
+    """The class of each scheme, by the `sequence` that chooses it. The first takes any other sequence."""
+    scheme: Callable[[Any], Any] | None = None
+    """From a device to its scheme."""
     keywords: Mapping[str, Callable[[Any], Batched]] = field(default_factory=dict)
     """For each parameter that may hold a keyword, such as `auto`, the number that the keyword stands for."""
-    key_parameters: Callable[[Any], Iterable[str]] = lambda _: ()
-    """The parameters that matter most to a device. A starter file puts them first."""
     design_cautions: Callable[[Any], Iterable[Caution]] = lambda _: ()
-    """Reasons to doubt a design, from the device with an array in each parameter that is varied."""
+    """The cautions of a design, from the device with an array in each parameter that is varied."""
     floor: str = "readout noise"
     """What limits the sensitivity when no mechanism does."""
     tuned: str | None = None
     """The parameter along whose sweep a budget names the best setting."""
     bias_maps: Mapping[str, str] = field(default_factory=dict)
     """Variables that a map adds, each with the mechanism whose share of the bias it holds."""
-    shared: SharedNoise = SharedNoise()
     drifting_keywords: Mapping[str, str] = field(default_factory=dict)
     """Parameters that can drift while they hold this keyword, whose number then adds `device.offset`."""
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -163,10 +163,13 @@ class Hooks:
     def exclusive_names(self) -> frozenset[str]:
         return frozenset(name for group in self.exclusive for way in group.ways for name in way)
 
-    @property
+    @cached_property
+    def internal(self) -> dict[str, Callable[[Any], Batched]]:
+        return {path: default for part in self.parts for path, default in part.internal.items()}
+
+    @cached_property
     def channels(self) -> dict[str, Channel]:
-        own = (channel for part in self.parts for channel in part.channels)
-        return {channel.name: channel for channel in (*own, *self.shared.channels)}
+        return {channel.name: channel for part in self.parts for channel in part.channels}
 
     @property
     def mechanisms(self) -> tuple[Mechanism, ...]:

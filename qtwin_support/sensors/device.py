@@ -72,11 +72,11 @@ class Device(BaseModel):
         """The value of what is sensed by which the RMSE is normalised."""
 
     def cautions(self) -> Iterator[Caution]:
-        """Reasons to doubt this device's budget."""
+        """Warnings about this device's budget."""
         return iter(())
 
     def bias_cautions(self) -> Iterator[Caution]:
-        """Reasons to doubt the bias alone. They do not concern a `signal`, which has none."""
+        """Warnings about the bias alone. They do not concern a `signal`, which has none."""
         return iter(())
 
     def signal(self) -> tuple[Reading, dict[str, Batched]]:
@@ -143,13 +143,13 @@ class Device(BaseModel):
         return 1.0
 
     def mechanisms(self) -> list[Mechanism]:
-        """The players of this device's budget, in alphabetical order."""
+        """The mechanisms of this device's budget, in alphabetical order."""
 
         def acts(mechanism: Mechanism) -> bool:
             return any(np.any(switched_on(self, path) != off) for path, off in mechanism.off.items())
 
-        players = (m for m in self.known_mechanisms if not m.optional or acts(m))
-        return sorted(players, key=lambda mechanism: mechanism.name)
+        present = (m for m in self.known_mechanisms if not m.optional or acts(m))
+        return sorted(present, key=lambda mechanism: mechanism.name)
 
     @classmethod
     @cache

@@ -24,12 +24,12 @@ def replaced_parameters(kind: type[Device], history: Sequence[Stage]) -> dict[st
         last_given = [-1] * len(group.ways)
         for age, stage in enumerate(history):
             given = _given(kind, group, {name: stage.settings[name] for name in _own(stage)})
-            if len(given) > 1 and group.when(stage.settings):
+            if len(given) > 1 and group.when(kind, stage.settings):
                 raise InputError(": ".join(filter(None, [stage.origin, _contradiction(group, given)])))
             for way in given:
                 last_given[way] = age
         standing = _given(kind, group, history[-1].settings)
-        if standing and group.when(history[-1].settings):
+        if standing and group.when(kind, history[-1].settings):
             replaced |= _all_but(group, max(standing, key=last_given.__getitem__))
     return replaced
 
@@ -47,7 +47,7 @@ def displaced_by(values: Mapping[str, Any], device: Device) -> dict[str, Any]:
             and not all(_is_unset(values[name], group.ways[k][name]) for name in names)
         ]
         # A drift adds to the device, and replaces nothing.
-        if not fresh or device.baseline is not device or not group.when(held):
+        if not fresh or device.baseline is not device or not group.when(type(device), held):
             continue
         if len(touched) > 1:
             raise InputError(_contradiction(group, {k: min(names) for k, names in touched.items()}))

@@ -8,7 +8,8 @@ from qtwin_support.errors import InputError
 from qtwin_support.sensors import metrics
 from qtwin_support.sensors.channels.noisy import shared_noise
 from qtwin_support.sensors.declarations import Caution
-from qtwin_support.sensors.device import Device, hooks
+from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.scheme import scheme_of
 
 # The mean loss of sensitivity, over one rms either way, from which the curvature is announced.
 _CURVED = 0.03
@@ -36,7 +37,7 @@ def curvature_cautions(device: Device, ndim: int) -> Iterator[Caution]:
             reading = drifted.read()
             curved = _curved(metrics.sensitivity_of(reading), len(steps), ndim)
             # Shared noise is costly to solve. Without a null it can only hide what the photons show.
-            if shared_noise(device) and (curved.any() or hooks(device).shared.has_nulls(device)):
+            if shared_noise(device) and (curved.any() or scheme_of(device).has_nulls()):
                 observed = metrics.observe(drifted, reading, scatter=False)
                 curved = _curved(metrics.sensitivity_of(observed), len(steps), ndim)
     except InputError:

@@ -126,7 +126,14 @@ def evaluate_coalitions(
     """The `metrics` of a reading and its calibration in every coalition, each of shape (2^M, *batch).
 
     While it is solved, each mechanism is an axis of length 2 in front of the `ndim` batch axes. No solve
-    depends on the axis of a weak shared noise, which only scales a density.
+    depends on the axis of a weak shared noise, which only scales a density. Coalition k has mechanism j
+    on if bit j of k is set, counting from the most significant, so the last is the whole device.
+
+    >>> from qtwin_support import load
+    >>> device = load("nv-paper")
+    >>> (eta,) = evaluate_coalitions(device, device.mechanisms(), 0, lambda found, _: [sensitivity_of(found)])
+    >>> eta.shape, round(float(eta[-1]) * 1e12, 2)
+    ((16,), 25.98)
     """
     axes = len(mechanisms) + ndim
 
@@ -178,7 +185,9 @@ def drift_responses(device: Device, ndim: int) -> np.ndarray:
 def _drifting_sensitivity(device: Device, nominal_device: Device, ndim: int) -> Batched:
     """The sensitivity, with a tangent in each parameter that is a variable.
 
-    That of the shared density is a finite difference. All of its steps are one batch, on a new first axis.
+    With eta^2 = eta_counting^2 + S/2, the first term's tangents are exact, and those of the shared density
+    are dS/dp = (S(p + h) - S(p)) / h. The nominal device and all the steps are one batch, of shape
+    (1 + drifts, *batch). Their readings are the exact one moved along its tangents, and take no solve.
     """
     reading = device.read()
     moving = [name for name in device.drift if isinstance(device.get(name), Jet)]

@@ -1,6 +1,5 @@
 """The optical cycle of an NV device as a study."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,9 +9,11 @@ from qtwin_support.errors import InputError
 from qtwin_support.results.result import Result
 from qtwin_support.sensors.declarations import Output
 from qtwin_support.sensors.loading.build import DeviceSource, load
+from qtwin_support.sensors.members import member_count
 from qtwin_support.sensors.nv.device import NVDevice
-from qtwin_support.sensors.nv.optics import ensemble_size, optical_contrast, polarisation
+from qtwin_support.sensors.nv.optics import optical_contrast, polarisation
 from qtwin_support.sensors.nv.parts import diamond, laser
+from qtwin_support.sensors.nv.parts.common import NUCLEUS
 
 _OUTPUTS = {
     "contrast": Output("", "optical contrast"),
@@ -37,7 +38,7 @@ def contrast(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) ->
     if whole.measured:
         check_possible(grid)
     # The steady state holds a whole matrix for each cell, where a reading holds a few numbers.
-    readings = 16 if whole.excited_state == "secular" else 256 * math.prod(ensemble_size(whole))
+    readings = 16 if whole.excited_state == "secular" else 256 * member_count(whole, [NUCLEUS])
     variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings, reads_device=False), grid)
     return Result(
         variables, coords, grid, announce([*laser.cautions(whole), diamond.secular_caution(whole)], grid)

@@ -11,7 +11,7 @@ from qtwin_support.display import palette
 from qtwin_support.errors import InputError
 from qtwin_support.noise.spectra import Oscillator, PowerLaw, Tabulated
 from qtwin_support.noise.stream import Stream, folded, ladder, tabulate
-from qtwin_support.sensors.channels.floor import NoiseFloor, Tone
+from qtwin_support.sensors.channels.floor import FoldedLine, NoiseFloor
 from qtwin_support.sensors.channels.noisy import shared_noise
 from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.device import Device
@@ -52,7 +52,7 @@ class Estimates:
         top = 0.5 / self.period if self.period else 1e4 / shortest
         return tabulate(self.densities, low, top, features, self.period)
 
-    def recorded(self, step: float, longest: float) -> tuple[Stream, list[Tone]]:
+    def recorded(self, step: float, longest: float) -> tuple[Stream, list[FoldedLine]]:
         """The densities and the lines of a record that has a sample about every `step`.
 
         A sample is the mean of a whole number of shots. A continuous output is averaged over the step
@@ -65,7 +65,7 @@ class Estimates:
             near, far = whole.density(np.array([0.5, 2.5]) / step)[0]
             averaged = far > 0.1 * near
         lines = [
-            Tone(
+            FoldedLine(
                 source,
                 float(folded(f, step)),
                 rms * abs(float(whole.mean_gain(f, step))) if averaged else rms,
@@ -74,7 +74,7 @@ class Estimates:
         ]
         return whole.slowed(step, averaged), lines
 
-    def allan_variance(self, stream: Stream, lines: list[Tone], times: np.ndarray) -> np.ndarray:
+    def allan_variance(self, stream: Stream, lines: list[FoldedLine], times: np.ndarray) -> np.ndarray:
         """(sources, times). It is interpolated between whole numbers of shots, and is NaN under one."""
 
         def exact(times: np.ndarray) -> np.ndarray:

@@ -9,13 +9,12 @@ from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep, Variable
 from qtwin_support.errors import InputError
 from qtwin_support.results.odmr import ODMR
+from qtwin_support.sensors.channels.floor import without_noise
 from qtwin_support.sensors.channels.noisy import shared_noise
 from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.odmr import Lines
-from qtwin_support.sensors.nv.parts import NVParts
-from qtwin_support.sensors.nv.sequences import CONTINUOUS
 from qtwin_support.sensors.nv.wire import AXES
 from qtwin_support.units import format_quantity
 from qtwin_support.units.points import positive_points
@@ -55,7 +54,8 @@ def odmr(device: DeviceSource, *, frequencies: Any = None) -> ODMR:
     if min(fluorescence.min(), lines.fluorescence(lines.centres).min()) <= 0:
         raise InputError("the lines overlap, and their dips add up to all of the light. Raise the bias.")
     sensitivity = (
-        lines.vector_sensitivity(float(given.bright_rate()) / given.reference_cost) / given.flux_gain
+        lines.vector_sensitivity(float(without_noise(given).bright_rate()) / given.reference_cost)
+        / given.flux_gain
     )
 
     def described(dim: str, values: Any, unit: str, name: str) -> Variable:
@@ -80,7 +80,7 @@ def odmr(device: DeviceSource, *, frequencies: Any = None) -> ODMR:
 
 def _continuous(device: NVDevice) -> NVDevice:
     """The device under continuous light and microwaves."""
-    running = device.model_copy(update={"sequence": CONTINUOUS})
+    running = device.scheme.under_steady_light()
     if running.has_measured_line or np.isfinite(device.rabi):
         return running
     return running.with_values({"rabi": max(float(running.dephasing_rate()) / np.pi, _LEAST_DRIVE)})
@@ -97,12 +97,12 @@ def _covering(lines: Lines) -> np.ndarray:
 
 def _cautions(given: NVDevice, driven: NVDevice, sensitivity: np.ndarray) -> Iterator[Caution]:
     # Only those of the parts, since a spectrum sweeps the carrier and runs no scheme.
-    yield from NVParts.cautions(driven)
+    yield from driven.part_cautions()
     yield Caution(
         bool(shared_noise(given)),
         "vector_sensitivity counts photon noise alone, and leaves out `noise`. `qtwin spectrum` includes it",
     )
-    if given.sequence != CONTINUOUS and not driven.has_measured_line:
+    if given.pulses and not driven.has_measured_line:
         drive = format_quantity(driven.rabi, "Hz", 3)
         yield Caution(
             True,

@@ -85,7 +85,7 @@ def _replaced(
     return [
         name
         for group in (hooks(kind).exclusive if kind else ())
-        if kind and group.when(settings) and any(way.keys() & found.keys() for way in group.ways)
+        if kind and group.when(kind, settings) and any(way.keys() & found.keys() for way in group.ways)
         for way in group.ways
         if not way.keys() & found.keys()
         for name in way.keys() & own.keys()

@@ -17,9 +17,10 @@ from qtwin_support.sensors.channels.noisy import (
     sampled_noise,
     shared_noise,
 )
-from qtwin_support.sensors.channels.transfer import Responses, slow_responses
+from qtwin_support.sensors.channels.transfer import Responses
 from qtwin_support.sensors.declarations import Caution, Reading
-from qtwin_support.sensors.device import Device, hooks
+from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.scheme import scheme_of
 
 WEAK_VARIANCE = 4e-3
 """In rad^2. A channel that gives a shot less lowers the fringe by under 0.2 %, and is not sampled."""
@@ -29,7 +30,7 @@ LINEAR_PHASE = 0.3
 D = TypeVar("D", bound=Device)
 
 
-class Tone(NamedTuple):
+class FoldedLine(NamedTuple):
     """A line in the estimates: its source, the frequency (Hz) to which it is folded, and its rms."""
 
     source: str
@@ -40,7 +41,7 @@ class Tone(NamedTuple):
 def responses(device: Device, reading: Reading, names: Sequence[str]) -> Responses:
     """The transfers of the named channels. They are solved on the CPU, and draw no traces."""
     with using(None), np.errstate(all="ignore"):
-        return (hooks(device).shared.responses or slow_responses)(without_noise(device), reading, names)
+        return scheme_of(without_noise(device)).responses(reading, names)
 
 
 def without_noise(device: D) -> D:
@@ -56,8 +57,7 @@ def with_weak(device: D, names: Sequence[str]) -> D:
 
 
 def phase_variances(device: Device) -> dict[str, Batched]:
-    of_sensor = hooks(device).shared.phase_variances
-    return dict(of_sensor(device)) if of_sensor and shared_noise(device) else {}
+    return dict(scheme_of(device).phase_variances()) if shared_noise(device) else {}
 
 
 def weak_channels(variances: dict[str, Batched]) -> list[str]:
@@ -71,7 +71,7 @@ def linearised(device: D) -> D:
 
 
 def floor_cautions(device: Device, variances: dict[str, Batched] | None = None) -> Iterator[Caution]:
-    """Reasons to doubt what shared noise adds."""
+    """Where the linear response to shared noise does not hold."""
     for name, x in (phase_variances(device) if variances is None else variances).items():
         yield Caution(
             x > LINEAR_PHASE**2,
@@ -86,8 +86,8 @@ def floor_cautions(device: Device, variances: dict[str, Batched] | None = None) 
                 f"{name} noise rises with the frequency so fast that the sum of what folds down diverges, "
                 "and the sensitivity means nothing. Give the noise a cutoff",
             )
-    if (own := hooks(device).shared.cautions) and noise_of(device):
-        yield from own(device)
+    if noise_of(device):
+        yield from scheme_of(device).noise_cautions()
 
 
 def analysis_cautions(device: Device, period: Batched | None) -> Iterator[Caution]:
@@ -137,14 +137,14 @@ class NoiseFloor:
             found[f"{name}_noise"] = noise.scale**2 * self._responses.transfers[name].density(noise.parts, f)
         return {name: x * np.abs(self._filter(f)) ** 2 for name, x in found.items()}
 
-    def lines(self) -> list[Tone]:
+    def lines(self) -> list[FoldedLine]:
         """The lines, which are no part of `densities`."""
         found = []
         for name, noise in self._noise.items():
             for line in (part for part in noise.parts if isinstance(part, Line)):
                 frequency, rms = self._responses.transfers[name].tones(line)
                 size = noise.scale * rms * np.abs(self._filter(frequency))
-                found.append(Tone(f"{name}_noise", float(frequency), float(size)))
+                found.append(FoldedLine(f"{name}_noise", float(frequency), float(size)))
         return found
 
     def response(self, frequency: Any) -> np.ndarray:

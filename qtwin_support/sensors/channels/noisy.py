@@ -36,16 +36,16 @@ class WithNoisePaths(Device):
     """
 
     def mechanisms(self) -> list[Mechanism]:
-        players = super().mechanisms()
+        present = super().mechanisms()
         if not (noise := noise_of(self)):
-            return players
+            return present
         sampled = sampled_noise(self)
         of_noise = [
             replace(channel_named(self, name).mechanism, costly=name in sampled)
             for name, channel in noise.items()
             if np.any(channel.scale != 0)
         ]
-        others = [m for m in players if not any(path.startswith("noise.") for path in m.off)]
+        others = [m for m in present if not any(path.startswith("noise.") for path in m.off)]
         return sorted([*others, *of_noise], key=lambda mechanism: mechanism.name)
 
     def numeric_fields(self) -> dict[str, Quantity]:
@@ -170,7 +170,7 @@ def analysis_frequency(device: Any) -> Batched:
 
 def shared_noise(device: Device) -> dict[str, Noise]:
     """The channels that are on and that move the whole signal."""
-    baths = hooks(device).shared.baths
+    baths = [name for name, channel in hooks(device).channels.items() if channel.is_bath]
     return {n: x for n, x in noise_of(device).items() if n not in baths and not is_fixed_at(x.scale, 0)}
 
 
@@ -221,7 +221,7 @@ class NoisyDevice(WithChannels):
     def sample_count(self) -> int:
         return 2 * self.pairs if self.active_noise() else 0
 
-    def relative_cost(self) -> float:
+    def traces_at_once(self) -> int:
         return min(self.realisations, _BLOCK) if self.active_noise() else 1
 
     def averaged(

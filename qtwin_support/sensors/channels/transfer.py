@@ -11,6 +11,7 @@ from qtwin_support.errors import InputError
 from qtwin_support.noise.folding import HARMONICS, folded_density, shot_variance
 from qtwin_support.noise.profile import Profile, box, transform
 from qtwin_support.noise.spectra import Line, Spectrum
+from qtwin_support.sensors.channels.channel import Noise
 from qtwin_support.sensors.declarations import Reading
 from qtwin_support.sensors.device import Device
 
@@ -108,6 +109,11 @@ class Pairs:
 
     def tones(self, line: Line) -> tuple[Any, Any]:
         return _aliased(self, line, self.period)
+
+
+def noise_variance(profile: Profile, noise: Noise, ceiling: Any = np.inf) -> Batched:
+    """The variance of the integral of a channel's noise times this sensitivity function."""
+    return noise.scale**2 * Shots(profile, 1.0, ceiling).variance(noise.parts)
 
 
 def _bounded(parts: Parts, ceiling: Any) -> Parts:

@@ -13,7 +13,7 @@ from qtwin_support.noise.spectra import Spectrum
 from qtwin_support.sensors.channels import noisy
 from qtwin_support.sensors.custom import shot as checks
 from qtwin_support.sensors.custom.declaration import DECLARED, OF_NOISE, Declaration, Parameter, from_record
-from qtwin_support.sensors.custom.shared import SHARED
+from qtwin_support.sensors.custom.shared import WeightedShot
 from qtwin_support.sensors.custom.shot import Shot, WithShot
 from qtwin_support.sensors.declarations import Caution, Hooks, Output, Reading
 from qtwin_support.sensors.settings import Layer, checked_device
@@ -76,7 +76,7 @@ class Sensor(WithShot, metaclass=_Declaring):
     declaration: ClassVar[Declaration] = Declaration()
     sensor: ClassVar[str] = "Sensor"
     _hooks: ClassVar[Hooks] = Hooks(
-        shared=SHARED, tuned="intensity", bias_maps={"strain_bias": "stress", "control_bias": "pulses"}
+        scheme=WeightedShot, tuned="intensity", bias_maps={"strain_bias": "stress", "control_bias": "pulses"}
     )
     """A sensor that uses these names gets the best setting and the maps that NV gets."""
     _cost: ClassVar[float] = 0.0

@@ -14,7 +14,8 @@ from qtwin_support.sensors.channels.floor import LINEAR_PHASE
 from qtwin_support.sensors.channels.noisy import AMBIENT, shared_noise
 from qtwin_support.sensors.channels.transfer import Responses, Shots, static_gains
 from qtwin_support.sensors.custom.shot import WithShot, cell, shoot
-from qtwin_support.sensors.declarations import Caution, Reading, SharedNoise
+from qtwin_support.sensors.declarations import Caution, Reading
+from qtwin_support.sensors.scheme import OwnReading
 
 MAX_POINTS = 1000
 # The part of a weighting's size below which its area is rounding.
@@ -111,4 +112,11 @@ def _cautions(sensor: WithShot) -> Iterator[Caution]:
             )
 
 
-SHARED = SharedNoise(_responses, cautions=_cautions)
+class WeightedShot(OwnReading):
+    """The scheme of a user's sensor."""
+
+    def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
+        return _responses(self.device, reading, names)
+
+    def noise_cautions(self) -> Iterator[Caution]:
+        return _cautions(self.device)

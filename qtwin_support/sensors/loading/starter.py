@@ -8,6 +8,7 @@ from qtwin_support.errors import unknown_name
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import PRESETS, load
 from qtwin_support.sensors.loading.device_file import FORMAT, read_device_file
+from qtwin_support.sensors.scheme import scheme_of
 
 _HEAD = """# A qtwin device. Put in your own values, then run `qtwin budget` on this file.
 # A quantity needs its unit. A line that you delete falls back on the preset.
@@ -48,7 +49,7 @@ def starter_text(preset: str) -> str:
         line = f"{name}: {_text(written[name])}"
         return f"# {parameters[name].description}\n{line:<30}  {remarks.get(name, '')}".rstrip() + "\n"
 
-    key_parameters = [name for name in hooks(device).key_parameters(device) if name in written]
+    key_parameters = [name for name in scheme_of(device).key_parameters if name in written]
     blocks = [f"{_HEAD}#\n{_opening_comment(source)}format: {FORMAT}\nextends: {preset}\n"]
     for title, names in _by_part(device, key_parameters):
         blocks += [f"# ==== {title}: what matters most ====\n", *map(entry, names)]

@@ -4,12 +4,15 @@ With `lumped`, they serve only what does not tell the two orbitals apart. The se
 which takes an integral for each cell, then cancels and is left out.
 """
 
+import numpy as np
+
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
-from qtwin_support.sensors.nv.parts import PARTS, NVParts
-from qtwin_support.sensors.nv.parts.diamond import secular_hopping
+from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.common import NVPart
+from qtwin_support.sensors.nv.parts.diamond import HYPERFINE_SHIFT, secular_hopping
 
 
 def pumping(power: Batched) -> Coefficients:
@@ -19,22 +22,44 @@ def pumping(power: Batched) -> Coefficients:
 
 def carrier(device: NVParts) -> Batched:
     """The microwave frequency (Hz): the 0 to -1 transition at calibration, plus any tracking and error."""
-    tracked = device.thermal_tracking * device.thermal_shift()
     transition = rates.zero_field_splitting(device.temperature) - c.GYROMAGNETIC_RATIO * device.tuned_bias()
-    return transition + tracked + device.detuning_error
+    return transition + device.carrier_offset()
+
+
+def splitting_shift(device: NVParts) -> Batched:
+    """How far (Hz) all the parts have raised the zero-field splitting since the calibration."""
+    return sum(
+        part.shift(device) for part in type(device)._hooks.parts if isinstance(part, NVPart) and part.shift
+    )
 
 
 def detuning(device: NVParts) -> Batched:
     """How far (Hz) the 0 to -1 transition lies above the carrier."""
-    return (
-        sum(part.shift(device) for part in PARTS if part.shift) - c.GYROMAGNETIC_RATIO * device.sensed_field()
-    )
+    bias, tuned, field = device.number("bias_field"), device.tuned_bias(), device.sensed_field()
+    along_axis = field if bias is tuned else bias - tuned + field
+    return splitting_shift(device) - device.carrier_offset() - c.GYROMAGNETIC_RATIO * along_axis
+
+
+def detuned(device: NVParts, offset: Batched) -> NVParts:
+    """The device with its carrier raised by `offset` Hz."""
+    return device.with_values({"detuning_error": device.detuning_error + offset})
+
+
+def largest_detuning(device: NVParts) -> np.ndarray:
+    """In Hz, over the coalitions with and without the thermal shift."""
+    tracked = device.with_values({"thermal_tracking": 1.0})
+    return np.maximum(np.abs(detuning(device)), np.abs(detuning(tracked)))
 
 
 def shifted(terms: Coefficients, plus: Batched, minus: Batched) -> Coefficients:
     """`terms` with the ground m_s = +1 and -1 levels raised by so much."""
     shifts = {"plus": plus, "minus": minus}
     return terms | {level: terms[level] + x for level, x in shifts.items() if not is_fixed_at(x, 0)}
+
+
+def with_nucleus(terms: Coefficients, device: NVParts) -> Coefficients:
+    shift = device.get(HYPERFINE_SHIFT)
+    return shifted(terms, shift, -shift)
 
 
 def rotating_frame(device: NVParts, lumped: bool = False) -> Coefficients:

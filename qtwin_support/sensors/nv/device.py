@@ -1,10 +1,10 @@
 """The NV-diamond ensemble as a sensor: its parts, run by a scheme."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
-from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.sensors.declarations import Caution, Hooks, Mechanism, Output, Reading
+from qtwin_support.engine.jet import Batched
+from qtwin_support.sensors.declarations import Hooks, Mechanism, Output
 from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE
 from qtwin_support.sensors.nv.optics import model_contrast
 from qtwin_support.sensors.nv.parts import PARTS, NVParts
@@ -13,14 +13,10 @@ from qtwin_support.sensors.nv.parts.detector import free_photons
 from qtwin_support.sensors.nv.parts.laser import material_centres
 from qtwin_support.sensors.nv.parts.measured import measured_charge, missing_intensity
 from qtwin_support.sensors.nv.parts.surroundings import axial_bias
-from qtwin_support.sensors.nv.schemes.continuous import Continuous, Line, line
-from qtwin_support.sensors.nv.schemes.pulsed import Pulsed
-from qtwin_support.sensors.nv.schemes.pulsed_odmr import PulsedODMR
+from qtwin_support.sensors.nv.schemes import SCHEMES
+from qtwin_support.sensors.nv.schemes.line import SingleLine, line
 from qtwin_support.sensors.nv.schemes.readout import automatic_settling
-from qtwin_support.sensors.nv.schemes.scheme import Scheme
 from qtwin_support.sensors.nv.schemes.timeline import matched_frequency
-from qtwin_support.sensors.nv.sequences import CONTINUOUS, PULSED_ODMR, Sequence
-from qtwin_support.sensors.nv.shared import SHARED
 
 
 def _photons(device: "NVDevice") -> Batched:
@@ -31,6 +27,8 @@ def _photons(device: "NVDevice") -> Batched:
 
 _HOOKS = Hooks(
     parts=PARTS,
+    schemes=SCHEMES,
+    scheme=lambda device: device.scheme,
     keywords={
         "bias_field": axial_bias,
         "calibrated_rabi": lambda device: device.rabi,
@@ -45,7 +43,7 @@ _HOOKS = Hooks(
         "photons": _photons,
         "settling_time": automatic_settling,
         "signal_frequency": matched_frequency,
-        # Only a contrast is averaged over the angle.
+        # Where light is solved, each member has its own angle.
         "strain_angle": lambda _: 0.0,
         "t2_star": material_t2_star,
     },
@@ -53,9 +51,7 @@ _HOOKS = Hooks(
         **dict.fromkeys(("bias_field", "count_rate", "photocurrent", "photons"), "auto"),
         **dict.fromkeys(("centres", "t2_star"), "material"),
     },
-    shared=SHARED,
     labels={"cause": CAUSES},
-    key_parameters=lambda device: device.scheme.key_parameters,
     design_cautions=free_photons,
     floor="photon noise",
     tuned="intensity",
@@ -67,7 +63,6 @@ _MEASURED_OUTPUTS = {
     "photon_budget": Output("", "photons in a shot"),
 }
 _MATERIAL_OUTPUTS = {"dephasing_share": Output("", "share of each cause in 1/T2*", "cause")}
-_SCHEMES: Mapping[Sequence, type[Scheme]] = {CONTINUOUS: Continuous, PULSED_ODMR: PulsedODMR}
 
 
 class NVDevice(NVParts):
@@ -77,28 +72,9 @@ class NVDevice(NVParts):
     _hooks: ClassVar[Hooks] = _HOOKS
     known_mechanisms: ClassVar[tuple[Mechanism, ...]] = _HOOKS.mechanisms
 
-    @property
-    def scheme(self) -> Scheme:
-        return _SCHEMES.get(self.sequence, Pulsed)(self)
-
-    @property
-    def signal_outputs(self) -> Mapping[str, Output]:  # type: ignore[override]
-        return self.scheme.outputs()
-
-    def runs_on_gpu(self) -> bool:
-        return self.scheme.runs_on_gpu
-
     def mechanisms(self) -> list[Mechanism]:
         present = [m for m in super().mechanisms() if m.name != "hyperfine" or self.hyperfine != "none"]
-        return self.scheme.players(
-            [self.dephasing_mechanism() if m.name == "dephasing" else m for m in present]
-        )
-
-    def read(self) -> Reading:
-        return self.scheme.read()
-
-    def signal(self) -> tuple[Reading, dict[str, Batched]]:
-        return self.scheme.signal()
+        return [self.dephasing_mechanism() if m.name == "dephasing" else m for m in present]
 
     def effective_contrast(self) -> Batched:
         """The contrast between the bright and the dark shot, diluted by the centres that are not driven."""
@@ -108,7 +84,7 @@ class NVDevice(NVParts):
         """The counts a second from m_s = 0 with no microwaves, however the level was given."""
         return self.scheme.counts()[0]
 
-    def line(self) -> Line:
+    def line(self) -> SingleLine:
         """The full width (Hz) and the dip of one continuous-wave line, measured or solved."""
         return line(self)
 
@@ -134,29 +110,3 @@ class NVDevice(NVParts):
 
     def error_scale(self) -> Batched:
         return self.reference_field
-
-    def faults(self) -> Iterator[Caution]:
-        yield from super().faults()
-        yield from self.scheme.faults()
-
-    def cautions(self) -> Iterator[Caution]:
-        yield from super().cautions()
-        yield from self.scheme.cautions()
-
-    def bias_cautions(self) -> Iterator[Caution]:
-        return self.scheme.bias_cautions()
-
-    def check_responds(self) -> None:
-        self.scheme.check_responds()
-
-    def drift_steps(self) -> Mapping[str, float]:
-        if not (
-            self.active_noise() or self.pulse_shape != "square" or not is_fixed_at(self.signal_frequency, 0)
-        ):
-            return {}
-        # Under noise a step must span several samples, or it would see their graininess.
-        relative = 0.01 if self.active_noise() else 1e-5
-        return dict.fromkeys(("tau", "rabi", "calibrated_rabi", "signal_frequency", "signal_phase"), relative)
-
-    def relative_cost(self) -> float:
-        return self.scheme.relative_cost(super().relative_cost())

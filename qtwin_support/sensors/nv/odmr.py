@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from qtwin_support.engine.jet import Batched, value
 from qtwin_support.sensors.nv import constants as c
+from qtwin_support.sensors.nv.coefficients import splitting_shift
 from qtwin_support.sensors.nv.device import NVDevice
-from qtwin_support.sensors.nv.orientations import ALIKE
 from qtwin_support.sensors.nv.rates import zero_field_splitting
-from qtwin_support.sensors.nv.triplet import AXES, odmr_lines, odmr_slopes
+from qtwin_support.sensors.nv.triplet import ALIKE, AXES, odmr_lines, odmr_slopes, splitting_slopes
 
 # A direction that holds less than this part of the greatest information is not measured.
 _UNSEEN = 1e-12
@@ -17,17 +18,20 @@ _UNSEEN = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Eight lines in rising order, each a multiplet of Lorentzians shaped like the device's own line."""
+    """Eight lines in rising order, each a multiplet of Lorentzians shaped like the device's own line.
 
-    centres: np.ndarray
+    The centres, the shapes and `fluorescence` carry the device's tangents.
+    """
+
+    centres: Batched
     axes: np.ndarray
     """The orientation of each, as a row of `AXES`."""
     slopes: np.ndarray
     """(8, 3), in Hz/T."""
-    dips: np.ndarray
+    dips: Batched
     """Of each multiplet's deepest member, were it alone."""
-    width: float
-    offsets: np.ndarray
+    width: Batched
+    offsets: Batched
     """Of the members of a multiplet, from its centre."""
     weights: np.ndarray
     """Their depths, against the deepest."""
@@ -35,18 +39,23 @@ class Lines:
     @classmethod
     def of(cls, device: NVDevice) -> Self:
         bias = device.crystal_bias()
-        axial = AXES @ bias
+        axial = AXES @ value(bias)
         driven = np.flatnonzero(np.abs(axial) >= np.abs(axial).max() * (1 - ALIKE))
         present = driven[:1] if device.orientations == 1 else np.arange(4)
         driven = np.intersect1d(driven, present)
         towards = (np.where(axial < 0, -1, 1)[:, None] * AXES)[driven].mean(axis=0)
         static = device.flux_gain * device.field if device.number("signal_frequency") == 0 else 0.0
         field = bias + static * towards / (np.linalg.norm(towards) or 1)
-        splitting = zero_field_splitting(device.present_temperature) + c.STRESS_COUPLING * device.stress
-        centres = odmr_lines(field, splitting, c.GYROMAGNETIC_RATIO).ravel()
-        slopes = odmr_slopes(field, splitting, c.GYROMAGNETIC_RATIO).reshape(8, 3)
-        order = np.argsort(centres, kind="stable")
-        width, dip = map(float, device.line())
+        splitting = zero_field_splitting(device.temperature) + splitting_shift(device)
+        at = (value(field), value(splitting), c.GYROMAGNETIC_RATIO)
+        slopes, order = odmr_slopes(*at).reshape(8, 3), np.argsort(odmr_lines(*at).ravel(), kind="stable")
+        # The last two terms are zero, and carry the tangents.
+        centres = (
+            odmr_lines(*at).ravel()
+            + np.sum(slopes * (field - value(field)), axis=-1)
+            + splitting_slopes(*at).ravel() * (splitting - value(splitting))
+        )
+        width, dip = device.line()
         # The device's dip is that of all the orientations that share the driven line.
         dips = np.isin(order // 2, present) * dip / len(driven)
         return cls(centres[order], order // 2, slopes[order], dips, width, *_multiplet(device))
@@ -54,7 +63,7 @@ class Lines:
     def fluorescence(self, frequency: np.ndarray) -> np.ndarray:
         """As a part of the bright level. Lines that overlap add."""
         shapes = self.weights / (1 + self._detunings(frequency) ** 2)
-        return 1 - shapes.sum(axis=-1) @ self.dips
+        return 1 - np.sum(np.sum(shapes, axis=-1) * self.dips, axis=-1)
 
     def vector_sensitivity(self, rate: float) -> np.ndarray:
         """For x, y and z, in T/sqrt(Hz), from the shot noise of `rate` counts a second.

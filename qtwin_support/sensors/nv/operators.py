@@ -6,15 +6,32 @@ the singlet.
 
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from qtwin_support.engine.model import Model
 from qtwin_support.sensors.nv import constants as c
 
-LEVELS = ("g+1", "g0", "g-1", "Ex+1", "Ex0", "Ex-1", "Ey+1", "Ey0", "Ey-1", "singlet")
-PLUS, ZERO, MINUS, SINGLET = 0, 1, 2, 9
-SPINS, ORBITALS = (PLUS, ZERO, MINUS), (3, 6)
+
+class Level(NamedTuple):
+    name: str
+    manifold: str
+    spin: int | None = None
+
+
+_TRIPLET = {"+1": 1, "0": 0, "-1": -1}
+MODEL_LEVELS = (
+    *(Level(f"g{label}", "ground", m) for label, m in _TRIPLET.items()),
+    *(Level(f"E{orbital}{label}", "excited", m) for orbital in "xy" for label, m in _TRIPLET.items()),
+    Level("singlet", "singlet"),
+)
+"""Every size, and all that one shot hands to the next, follows from this list. A new level goes last."""
+SIZE = len(MODEL_LEVELS)
+LEVELS = tuple(level.name for level in MODEL_LEVELS[:10])
+PLUS, ZERO, MINUS, SINGLET = map(LEVELS.index, ("g+1", "g0", "g-1", "singlet"))
+SPINS, ORBITALS = (PLUS, ZERO, MINUS), (LEVELS.index("Ex+1"), LEVELS.index("Ey+1"))
+_EXCITED_LEVELS = [k for k, level in enumerate(MODEL_LEVELS) if level.manifold == "excited"]
 
 _SZ = np.diag([1.0, 0, -1])
 _SX = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / np.sqrt(2)
@@ -29,14 +46,20 @@ _CROSSING_STATES = {
 
 
 def ket_bra(to: int, source: int) -> np.ndarray:
-    return np.outer(np.eye(10)[to], np.eye(10)[source])
+    return np.outer(np.eye(SIZE)[to], np.eye(SIZE)[source])
 
 
 def projector(*levels: int) -> np.ndarray:
-    return np.diag(np.isin(np.arange(10), levels).astype(float))
+    return np.diag(np.isin(np.arange(SIZE), levels).astype(float))
 
 
-EXCITED = projector(*range(3, 9))
+EXCITED = projector(*_EXCITED_LEVELS)
+BRIGHT, DARK = projector(ZERO), projector(PLUS, MINUS) / 2
+POPULATIONS = {
+    kind: projector(*(k for k, level in enumerate(MODEL_LEVELS) if level[1:] == kind))
+    for kind in (level[1:] for level in MODEL_LEVELS)
+}
+"""Projectors by manifold and spin, whose sum is 1. Hopping soon makes the two orbitals alike."""
 
 
 @cache
@@ -84,8 +107,8 @@ def _secular_jumps() -> dict[str, list[np.ndarray]]:
 
 
 def _excited(orbital: np.ndarray, spin: np.ndarray | None = None) -> np.ndarray:
-    operator = np.zeros((10, 10), dtype=complex)
-    operator[3:9, 3:9] = np.kron(orbital, np.eye(3) if spin is None else spin)
+    operator = np.zeros((SIZE, SIZE), dtype=complex)
+    operator[np.ix_(_EXCITED_LEVELS, _EXCITED_LEVELS)] = np.kron(orbital, np.eye(3) if spin is None else spin)
     return operator
 
 
@@ -118,10 +141,14 @@ def _spin_conserving_jumps() -> dict[str, list[np.ndarray]]:
     and decay treat both orbitals alike, and so are the same in every basis.
     """
     jumps = {
-        "pump": [sum((ket_bra(orbital + m, m) for m in SPINS), np.zeros((10, 10))) for orbital in ORBITALS]
+        "pump": [
+            sum((ket_bra(orbital + m, m) for m in SPINS), np.zeros((SIZE, SIZE))) for orbital in ORBITALS
+        ]
     }
     for name, states in _CROSSING_STATES.items():
-        jumps[f"crossing_{name}"] = [np.outer(np.eye(10)[SINGLET], np.pad(s.conj(), (3, 1))) for s in states]
+        jumps[f"crossing_{name}"] = [
+            np.outer(np.eye(SIZE)[SINGLET], s.conj() @ np.eye(SIZE)[_EXCITED_LEVELS]) for s in states
+        ]
     for axis, first, second in ("xyz", "yzx", "zxy"):
         jumps[f"hop_{axis}"] = [_excited(_PAULI[axis])]
         jumps[f"hop_down_{axis}"] = [_excited((_PAULI[first] - 1j * _PAULI[second]) / 2)]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,10 +13,10 @@ from qtwin_support.units import Quantity, split_quantity
 
 MAX_STEPS = 2100
 MAX_PI_PULSES = 1024
-CONTINUOUS, DOUBLE_QUANTUM = "cw", "double-quantum"
-DOUBLE_QUANTUM_ECHO, PULSED_ODMR = "double-quantum-echo", "pulsed-odmr"
-TWO_TONE = (DOUBLE_QUANTUM, DOUBLE_QUANTUM_ECHO)
-NAMES = ("ramsey", "echo", "cpmg-N", "xy8-N", *TWO_TONE, "rabi", CONTINUOUS, PULSED_ODMR)
+RAMSEY, DOUBLE_QUANTUM, DOUBLE_QUANTUM_ECHO = "ramsey", "double-quantum", "double-quantum-echo"
+CONTINUOUS = "cw"
+_TWO_TONE = (DOUBLE_QUANTUM, DOUBLE_QUANTUM_ECHO)
+NAMES = (RAMSEY, "echo", "cpmg-N", "xy8-N", *_TWO_TONE, "rabi")
 _ALIASES = {
     "hahn": "echo",
     "hahn-echo": "echo",
@@ -25,6 +25,7 @@ _ALIASES = {
     "dq-echo": DOUBLE_QUANTUM_ECHO,
     **dict.fromkeys(("odmr", "cw-odmr", "continuous-wave"), CONTINUOUS),
 }
+_COUNTED = re.compile(r"(cpmg|xy8)-(\d{1,9})")
 
 _X, _Y = 0.0, math.pi / 2
 _AXES = {"x": _X, "y": _Y, "-x": math.pi, "-y": -_Y}
@@ -65,16 +66,29 @@ class Step:
 Sequence = str | tuple[Step, ...]
 
 
-def parse_sequence(written: Any) -> Sequence:
-    """A checked name, or the steps of a list."""
+def sequence_name(written: str) -> str:
+    """A name as the package spells it.
+
+    >>> sequence_name("XY8 4"), sequence_name("CW_ODMR")
+    ('xy8-4', 'cw')
+    """
+    name = re.sub(r"[ _]", "-", written.strip().lower())
+    name = re.sub(r"^(cpmg|xy-?8)(?=\d)", r"\1-", name).replace("xy-8", "xy8")
+    return _ALIASES.get(name, name)
+
+
+def parse_sequence(written: Any, schemes: Collection[str]) -> Sequence:
+    """The checked name of a sequence or of one of the `schemes`, or the steps of a list."""
+    known = list(dict.fromkeys([*NAMES, *schemes]))
     if isinstance(written, str):
-        name = re.sub(r"[ _]", "-", written.strip().lower())
-        name = re.sub(r"^(cpmg|xy-?8)(?=\d)", r"\1-", name).replace("xy-8", "xy8")
-        name = _ALIASES.get(name, name)
+        if (name := sequence_name(written)) in schemes:
+            return name
+        if name not in NAMES and not _COUNTED.fullmatch(name):
+            raise unknown_name("sequence", name, known)
         steps_of(name)
         return name
     if not isinstance(written, list | tuple) or not 0 < len(written) <= MAX_STEPS:
-        raise InputError(f"needs a name ({', '.join(NAMES)}) or a list of 1 to {MAX_STEPS:,} segments.")
+        raise InputError(f"needs a name ({', '.join(known)}) or a list of 1 to {MAX_STEPS:,} segments.")
     steps = []
     for number, item in enumerate(written, start=1):
         with naming(f"segment {number}"):
@@ -89,19 +103,13 @@ def steps_of(sequence: Sequence) -> tuple[Step, ...]:
         return sequence
     if sequence == "rabi":
         return (Step("microwave", taus=1.0),)
-    if sequence == CONTINUOUS:
-        return ()
-    if sequence == PULSED_ODMR:
-        return (Step("microwave", math.pi),)
-    if sequence in TWO_TONE:
+    if sequence in _TWO_TONE:
         first, last = (Step("microwave", math.pi, phase, two_tone=True) for phase in (0.0, math.pi / 4))
         if sequence == DOUBLE_QUANTUM:
             return (first, Step("wait", taus=1.0), last)
         half = Step("wait", taus=0.5, pi_pulses=1)
         return (first, half, Step("microwave", 2 * math.pi, two_tone=True), half, last)
-    counted = re.fullmatch(r"(cpmg|xy8)-(\d{1,9})", sequence)
-    if not counted and sequence not in ("ramsey", "echo"):
-        raise unknown_name("sequence", sequence, NAMES)
+    counted = _COUNTED.fullmatch(sequence)
     pattern = [_X, _Y, _X, _Y, _Y, _X, _Y, _X] if sequence.startswith("xy8") else [_X]
     repeats = int(counted[2]) if counted else int(sequence == "echo")
     if counted and not 0 < repeats * len(pattern) <= MAX_PI_PULSES:
@@ -119,6 +127,11 @@ def steps_of(sequence: Sequence) -> tuple[Step, ...]:
         ]
         middle = [end, *pulses[1:], end]
     return (Step("microwave", math.pi / 2, _Y), *middle, Step("microwave", math.pi / 2, _X))
+
+
+def has_two_tones(sequence: Sequence) -> bool:
+    """Whether it gathers its phase between m_s = +1 and -1."""
+    return any(step.two_tone for step in steps_of(sequence)[:1])
 
 
 def closes_with_pulse(sequence: Sequence) -> bool:

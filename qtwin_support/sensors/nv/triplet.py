@@ -1,4 +1,7 @@
-"""The lines of the NV centre's ground-state triplet in any field. Fits and devices share them."""
+"""The ground-state triplet on the crystal's four axes: its lines in any field, and which are driven."""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +12,41 @@ AXES = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
 # The spin in a Cartesian basis, (S_k)_ij = -i epsilon_kij, so that no axis needs a frame of its own.
 _SPIN = -1j * np.cross(np.eye(3)[:, None], np.eye(3))
 _AXIAL_SQUARED = np.eye(3) - AXES[:, :, None] * AXES[:, None, :]
+
+Vector = tuple[float, float, float]
+# Axial fields that differ by less than this part of the largest count as equal.
+ALIKE = 1e-4
+
+
+class Alignment(NamedTuple):
+    """A bias against the crystal. The axes nearest to it are driven, and all sizes are per unit of bias."""
+
+    direction: np.ndarray
+    along: float
+    """The bias along a driven axis."""
+    driven: int
+    """How many orientations share that line."""
+    projection: float
+    """What a driven axis feels of a field along the mean of those axes."""
+    gap: float
+    """How much less the next orientation feels; inf if all four are driven."""
+
+
+@lru_cache(maxsize=64)
+def alignment(bias: Vector | None) -> Alignment:
+    """With no vector, the bias lies along the first axis.
+
+    >>> found = alignment((1e-3, 0.0, 0.0))
+    >>> found.driven, round(found.projection**2, 6)
+    (4, 0.333333)
+    """
+    direction = np.array(bias) / np.linalg.norm(bias) if bias and any(bias) else AXES[0]
+    axial = AXES @ direction
+    along = float(np.abs(axial).max())
+    driven = np.abs(axial) >= along * (1 - ALIKE)
+    mean_axis = (np.sign(axial)[:, None] * AXES)[driven].mean(axis=0)
+    gap = along - np.abs(axial[~driven]).max(initial=-np.inf)
+    return Alignment(direction, along, int(driven.sum()), float(np.linalg.norm(mean_axis)), float(gap))
 
 
 def odmr_lines(bias_vector: ArrayLike, splitting: ArrayLike, gyromagnetic_ratio: float) -> np.ndarray:
@@ -21,6 +59,13 @@ def odmr_lines(bias_vector: ArrayLike, splitting: ArrayLike, gyromagnetic_ratio:
     """
     levels, _ = _eigenstates(bias_vector, splitting, gyromagnetic_ratio)
     return levels[..., 1:] - levels[..., :1]
+
+
+def splitting_slopes(bias_vector: ArrayLike, splitting: ArrayLike, gyromagnetic_ratio: float) -> np.ndarray:
+    """How each of `odmr_lines` moves with D, (..., 4, 2). A level's slope is <Sz^2>."""
+    _, states = _eigenstates(bias_vector, splitting, gyromagnetic_ratio)
+    axial = np.einsum("...ail,aij,...ajl->...al", states.conj(), _AXIAL_SQUARED, states).real
+    return axial[..., 1:] - axial[..., :1]
 
 
 def odmr_slopes(bias_vector: ArrayLike, splitting: ArrayLike, gyromagnetic_ratio: float) -> np.ndarray:

@@ -14,7 +14,6 @@ from qtwin_support.sensors.channels.noisy import shared_noise
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.metrics import drift_correlations, drift_sizes
 from qtwin_support.sensors.nv.device import NVDevice
-from qtwin_support.sensors.nv.schemes.pulsed import Pulsed
 from qtwin_support.studies.uncertainty import displaced
 
 # Readings solved at once, which bounds the working memory whatever the size of the job.
@@ -77,13 +76,13 @@ def _countable(device: Any) -> NVDevice:
     """The device, if its readings are Poisson counts whose means have exact tangents."""
     if not isinstance(device, NVDevice):
         raise InputError(f"sensor: adaptation is built for nv, but this device is {device.sensor}.")
-    if not isinstance(device.scheme, Pulsed):
+    if not device.pulses:
         raise InputError("sequence: adaptation is built for pulsed sensors. Set sequence: ramsey.")
     if device.active_noise() or shared_noise(device):
         raise InputError(
             "noise: adaptation needs readings whose only noise is the count's. Load with noise={}."
         )
-    if device.drift_steps():
+    if "tau" in device.drift_steps():
         raise InputError(
             "adaptation needs exact tangents in tau. Set pulse_shape: square and signal_frequency: 0."
         )

@@ -103,7 +103,7 @@ class LossSurface:
 
     def __init__(self, family: Family, averaging: float, knobs: Sequence[str] | None = None) -> None:
         device = family.device
-        if device.sequence != "ramsey":
+        if device.pulses != "ramsey":
             raise InputError("sequence: the loop tunes a Ramsey magnetometer. Set sequence: ramsey.")
         self.family, self.averaging = family, averaging
         self.mechanisms = _players(family.members(np.ones((1, len(family.parameters)))))

@@ -12,7 +12,6 @@ from qtwin_support.engine.jet import Batched, tangent, value, variable
 from qtwin_support.errors import InputError, naming, quoted, unknown_name, whole_number
 from qtwin_support.sensors.loading.build import load
 from qtwin_support.sensors.nv.device import NVDevice
-from qtwin_support.sensors.nv.schemes.pulsed import Pulsed
 from qtwin_support.studies.adaptation.family import Family, in_chunks
 
 Scans: TypeAlias = Sequence[Mapping[str, Any]]
@@ -156,7 +155,7 @@ def _parse_scan(device: NVDevice, scan: Any) -> Sweep:
     changes = {"sequence": scan.get("sequence", "ramsey"), "tau": 1e3}
     # A probe keeps every count, where phase cycling would keep a difference.
     holder: Any = load(device, **changes, readout="optical" if device.is_optical else "fringe")
-    if not isinstance(holder.scheme, Pulsed):
+    if not holder.pulses:
         raise InputError("sequence: a scan is pulsed, so it cannot be cw. Choose another sequence.")
     sweep = make_sweep(holder.with_values({"tau": device.tau}), axes)
     if sweep.dims != tuple(sweep.parameters):

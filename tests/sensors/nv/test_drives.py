@@ -63,13 +63,13 @@ def test_the_steady_start_is_where_repeated_shots_end_up(readout):
     weak = {"laser_power": "45 uW", "t2_star": 2e-7, "tau": 1e-7, "field": "20 uT", "leakage": 1e-2}
     device = qtwin.load("nv-lab", start="steady", readout=readout, **weak)
     optics, model = readout_of(device), ten_level_model("secular")
-    shots = [[*optics._before, *shot.segments({})] for (shot,) in device.scheme.cycle()]
+    shots = [[*optics.before, *shot.segments({})] for shot in device.scheme.cycle()]
     train = [segment for shot in shots for segment in shot] * 80
     counts = [
-        expect(model, np.diag([1.0] + [0] * 9), [*train, *last, *optics._after], ["photons"])[0]
+        expect(model, np.diag([1.0] + [0] * 9), [*train, *last, *optics.after], ["photons"])[0]
         for last in (shots[0], [])[: len(shots)]
     ]
-    first, *second = ((count - optics._dark) / optics._swing for count in counts)
+    first, *second = ((count - optics.dark) / optics.swing for count in counts)
     expected = (1 + first - second[0]) / 2 if second else first
     reading = device.read()
     assert_allclose(

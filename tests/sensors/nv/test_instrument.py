@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import qtwin_support as qtwin
 from qtwin_support.sensors import metrics
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO as GAMMA
-from qtwin_support.sensors.nv.optics import BRIGHT, fluorescence
+from qtwin_support.sensors.nv.operators import BRIGHT
+from qtwin_support.sensors.nv.optics import fluorescence
 
 CLEAN = {"field": 0, "leakage": 0, "t1": "inf", "temperature_offset": 0}
 CHARGE = 1.602176634e-19

@@ -13,8 +13,7 @@ from qtwin_support.sensors.channels import noisy
 from qtwin_support.sensors.channels.traces import TraceSource
 from qtwin_support.sensors.loading.build import Layer, build
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO as GAMMA
-from qtwin_support.sensors.nv.operators import ten_level_model
-from qtwin_support.sensors.nv.optics import BRIGHT
+from qtwin_support.sensors.nv.operators import BRIGHT, ten_level_model
 from qtwin_support.sensors.nv.schemes.program import Program, noise_requests
 
 QUIET = qtwin.load(

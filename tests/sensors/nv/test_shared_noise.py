@@ -168,7 +168,7 @@ def test_slow_laser_noise_moves_the_optical_count_as_its_power_does(name):
 
     def count(power):
         readout = readout_of(changed := device.with_values({"laser_power": power}))
-        return readout._dark + readout._swing * changed.read().signal, readout._swing
+        return readout.dark + readout.swing * changed.read().signal, readout.swing
 
     (low, _), (_, swing), (high, _) = (count(device.laser_power * x) for x in (0.999, 1, 1.001))
     gain = (high - low) / 0.002 / swing / device.read().slope / (1 if name == "laser" else device.laser_power)

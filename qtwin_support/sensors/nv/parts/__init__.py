@@ -1,8 +1,6 @@
-"""The parts of an NV magnetometer. Each holds its parameters, mechanisms, channels, terms and warnings.
+"""The parts of an NV magnetometer. Each holds its parameters, mechanisms, channels, terms and warnings."""
 
-A part's class inherits from the one before it in `PARTS`, whose parameters it may read.
-"""
-
+from qtwin_support.sensors.channels.noisy import NoisyDevice
 from qtwin_support.sensors.nv.parts import (
     coherence,
     detector,
@@ -24,5 +22,14 @@ PARTS = (
 )
 
 
-class NVParts(detector.Detector):
-    """The parameters of every part. The physics modules read this, and `NVDevice` adds the scheme."""
+class NVParts(
+    detector.Detector,
+    microwaves.Microwaves,
+    laser.Laser,
+    coherence.Coherence,
+    diamond.Diamond,
+    surroundings.Surroundings,
+    measured.MeasuredTables,
+    NoisyDevice,
+):
+    """The parameters of every part. The physics modules read this, and `NVDevice` adds the schemes."""

@@ -1,18 +1,18 @@
 """How the diamond's spin loses its phase: as a lab measures it, or from the material."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Self
+from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import NVPart
-from qtwin_support.sensors.nv.parts.diamond import Diamond
 from qtwin_support.units import Quantity
 
 CAUSES = ("nitrogen", "carbon13", "strain", "field_spread")
@@ -23,9 +23,7 @@ OptionalLifetime = Annotated[float | str, Quantity("s", positive=True, infinite=
 Exponent = Annotated[float, Quantity(low=0.25, high=6)]
 
 
-class Coherence(Diamond):
-    _dephasing: Batched = 1.0
-
+class Coherence(Assembled):
     t2_star: Annotated[float | str, Quantity("s", positive=True, infinite=True, keywords=("material",))] = (
         Field(
             description="The dephasing time, or `material` to add up its causes; inf switches dephasing off."
@@ -63,7 +61,7 @@ class Coherence(Diamond):
 
     def dephasing_rate(self) -> Batched:
         """1/T2*, in 1/s."""
-        return self._dephasing / self.number("t2_star")
+        return self.get(DEPHASING) / self.number("t2_star")
 
     def decay_rate(self, time: Batched, pi_pulses: int, double_quantum: bool) -> Batched:
         """The constant rate (1/s) of one transition's dephasing that gives a sequence's decay after `time`.
@@ -73,10 +71,10 @@ class Coherence(Diamond):
         if pi_pulses and not self.derives("t2"):
             rate, stretch = 1 / (self.number("t2") * pi_pulses**self.t2_scaling), self.t2_stretch
         elif double_quantum and (double := self._double_quantum_rate()) is not None:
-            return self._dephasing * _stretched(double, time, 1.0 if pi_pulses else self.stretch) / 4
+            return self.get(DEPHASING) * _stretched(double, time, 1.0 if pi_pulses else self.stretch) / 4
         else:
             rate, stretch = 1 / self.number("t2_star"), 1.0 if pi_pulses else self.stretch
-        return self._dephasing * _stretched(rate, time, stretch)
+        return self.get(DEPHASING) * _stretched(rate, time, stretch)
 
     def _double_quantum_rate(self) -> Batched | None:
         if not self.derives("t2_star_double"):
@@ -92,19 +90,6 @@ class Coherence(Diamond):
         """Where t2_star is not the only coherence time, or not a number, one switch removes them all."""
         plain = self.derives("t2") and self.derives("t2_star_double") and not self.derives("t2_star")
         return _BY_T2_STAR if plain else _BY_SWITCH
-
-    def get(self, path: str) -> Batched:
-        return self._dephasing if path == DEPHASING else super().get(path)
-
-    def with_values(self, values: Mapping[str, Batched]) -> Self:
-        device = super().with_values(values)
-        if DEPHASING in values:
-            device._dephasing = values[DEPHASING]
-        return device
-
-    @property
-    def batch_ndim(self) -> int:
-        return max(super().batch_ndim, np.ndim(self._dephasing))
 
 
 def _stretched(rate: Batched, time: Batched, stretch: Batched) -> Batched:
@@ -153,6 +138,7 @@ PART = NVPart(
     mechanisms=(_BY_T2_STAR,),
     terms=lambda device: {"dephasing": 2 * device.dephasing_rate()},
     cautions=_cautions,
+    internal={DEPHASING: lambda _: 1.0},
     exclusive=(
         Exclusive(
             "the dephasing", (_MEASURED, {"carbon13": 0.0, "strain_broadening": 0.0, "field_spread": 0.0})
@@ -161,7 +147,7 @@ PART = NVPart(
         Exclusive(
             "the dephasing",
             (_MEASURED, {"nitrogen": 0.0}),
-            when=lambda settings: str(settings.get("centres")).strip().lower() != "material",
+            when=lambda _, settings: str(settings.get("centres")).strip().lower() != "material",
         ),
     ),
 )

@@ -8,12 +8,14 @@ from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.declarations import Coefficients, Part
 
 FRACTION_HINT = "Write a fraction such as 0.46, or a percentage such as 46 %."
+NUCLEUS, STRAINS = "nucleus", ("strain angle", "strain size")
+"""The names of spreads. Light does not see the first, and the ground state does not see the others."""
 
 
 @dataclass(frozen=True)
 class NVPart(Part):
     shift: Callable[[Any], Batched] | None = None
-    """How far (Hz) the part raises both ground m_s = +-1 levels against the microwave carrier."""
+    """How far (Hz) the part has raised the zero-field splitting since the calibration."""
 
 
 class Stretch(NamedTuple):

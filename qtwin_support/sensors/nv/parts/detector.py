@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from qtwin_support.engine.jet import Batched, is_fixed_at
-from qtwin_support.sensors.declarations import Caution, Exclusive
+from qtwin_support.sensors.assembled import Assembled
+from qtwin_support.sensors.declarations import Caution, Channel, Exclusive
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart
-from qtwin_support.sensors.nv.parts.microwaves import Microwaves
-from qtwin_support.sensors.nv.sequences import CONTINUOUS
 from qtwin_support.units import Quantity
 
 _LEVELS = {"photons": "auto", "count_rate": "auto", "photocurrent": "auto", "collection": "none"}
@@ -21,7 +20,7 @@ _REPOLARISING, _SHELVED = 5.1, 0.23e-6
 _REJECTION_HINT = "Give how much the noise power falls, such as 40 dB."
 
 
-class Detector(Microwaves):
+class Detector(Assembled):
     contrast: Annotated[float | str, Quantity(low=0, high=1, keywords=("model",), hint=FRACTION_HINT)] = (
         Field(
             "model",
@@ -77,6 +76,10 @@ class Detector(Microwaves):
         """The factor on the variance of a count. A reference is as bright as the signal, so it doubles."""
         return 1.0 if self.reference == "none" else 2.0
 
+    def counts_per_noise_unit(self) -> Batched:
+        """The counts a second that one unit of `noise.detector` stands for."""
+        return 1 / c.ELEMENTARY_CHARGE if self.noise["detector"].unit == "A" else 1.0
+
     def emitters(self) -> Batched:
         """The centres whose light is seen: the driven ones, and the others, taken to be as bright."""
         fraction = self.number("nv_minus_fraction") * self.driven_share()
@@ -117,10 +120,6 @@ def _faults(device: Detector) -> Iterator[Caution]:
             np.isinf(device.number("centres")),
             "collection: needs the number of centres that shine. Give centres, a number or `material`",
         )
-    yield Caution(
-        device.reference == "gate" and device.sequence == CONTINUOUS,
-        "reference: a gate is the end of a laser pulse, and sequence: cw has none. Choose beam or none",
-    )
 
 
 def _cautions(device: Detector) -> Iterator[Caution]:
@@ -167,6 +166,7 @@ def free_photons(device: Detector) -> Iterator[Caution]:
 PART = NVPart(
     "Detector",
     Detector,
+    channels=(Channel("detector", "A", "#555555", other_unit="1/s"),),
     faults=_faults,
     cautions=_cautions,
     exclusive=(Exclusive("the bright level", tuple({name: unset} for name, unset in _LEVELS.items())),),

@@ -9,20 +9,23 @@ from pydantic import Field
 
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at, value
-from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism
+from qtwin_support.sensors.assembled import Assembled
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Mechanism, Spread
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
 from qtwin_support.sensors.nv.operators import AXIS_PAIRS
-from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart
-from qtwin_support.sensors.nv.parts.surroundings import Surroundings
+from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NUCLEUS, STRAINS, NVPart, Stretch
 from qtwin_support.units import Quantity
 
 Lifetime = Annotated[float, Quantity("s", positive=True, infinite=True)]
 # The axial fields (T) around the level crossings of the excited and the ground state.
 _CROSSINGS = ((0.04, 0.06), (0.095, 0.11))
+STRAIN_ANGLES, STRAIN_SIZES = 8, 9
+HYPERFINE_SHIFT = "member.hyperfine"
+"""How far (Hz) a member's nucleus raises m_s = +1 and lowers m_s = -1."""
 
 
-class Diamond(Surroundings):
+class Diamond(Assembled):
     t1: Lifetime = Field(description="The spin lifetime as relaxometry measures it; inf switches it off.")
     hyperfine: Literal["none", "14n", "15n"] = Field(
         "none", description="The nitrogen nucleus that splits each transition: none, 14N or 15N."
@@ -56,10 +59,10 @@ class Diamond(Surroundings):
         0.0, description="Transverse strain in the excited state: half of the orbital splitting."
     )
     strain_angle: Annotated[float | str, Quantity("rad", keywords=("average",))] = Field(
-        0.0, description="The direction of the strain, or `average` for a contrast averaged over it."
+        0.0, description="The direction of the strain, or `average` for centres with every direction."
     )
     strain_spread: Annotated[float, Quantity(low=0, high=2)] = Field(
-        0.0, description="The log-normal width of the strain across the ensemble, for the contrast."
+        0.0, description="The log-normal width of the strain across the ensemble."
     )
     excited_state: Literal["secular", "full"] = Field(
         "secular", description="`secular` keeps populations only, and holds above 200 K; `full` always holds."
@@ -71,16 +74,19 @@ class Diamond(Surroundings):
         float("inf"), description="A limit on the orbital hopping rate, to show what such a limit does."
     )
 
-    def hyperfine_shifts(self, locked: bool = False) -> list[Batched]:
-        """How far (Hz) each state of the nucleus raises m_s = +1 and lowers m_s = -1. All are equally likely.
+    def hyperfine_offsets(self) -> np.ndarray:
+        """Each nuclear state's `HYPERFINE_SHIFT`, before `hyperfine_scale`. All are equally likely.
 
-        The carrier lies at the middle of the lines, unless it is `locked` to one of them.
+        The carrier lies at the middle of the lines, unless the scheme locks it to one of them. With
+        several tones, each line is taken against the nearest, and feels no other.
         """
         coupling, projections = c.HYPERFINE[self.hyperfine]
-        if not coupling or is_fixed_at(self.hyperfine_scale, 0):
-            return [0.0]
-        tuned = projections[len(projections) // 2] if locked else 0
-        return [coupling * (m - tuned) * self.hyperfine_scale for m in projections]
+        if not coupling or is_fixed_at(self.hyperfine_scale, 0) or len(projections) <= self.tones:
+            return np.zeros(1)
+        if self.tones > 1:
+            return np.array([*[0.0] * self.tones, coupling])
+        tuned = projections[len(projections) // 2] if self.scheme.locks_to_line else 0
+        return coupling * (np.array(projections) - tuned)
 
     def zeeman(self, field: Batched) -> Coefficients:
         """What one more `field` along the axis adds."""
@@ -165,12 +171,45 @@ def secular_caution(device: Diamond) -> Caution:
     )
 
 
+def _spreads(device: Diamond) -> Iterator[Spread]:
+    if device.hyperfine != "none" and (count := len(offsets := device.hyperfine_offsets())) > 1:
+        shares = np.full(count, 1 / count)
+        yield Spread(
+            NUCLEUS, count, lambda k: ({HYPERFINE_SHIFT: offsets[k] * device.hyperfine_scale}, shares[k])
+        )
+    # Secular rates do not depend on the strain.
+    if device.excited_state == "secular":
+        return
+    if device.derives("strain_angle"):
+        # The centre has a threefold axis, so a third of a turn holds every direction.
+        step, evenly = 2 * np.pi / 3 / STRAIN_ANGLES, np.full(STRAIN_ANGLES, 1 / STRAIN_ANGLES)
+        yield Spread(STRAINS[0], STRAIN_ANGLES, lambda k: ({"strain_angle": k * step}, evenly[k]))
+    if np.any(device.strain_spread > 0):
+        nodes, weights = np.polynomial.hermite_e.hermegauss(STRAIN_SIZES)
+
+        def log_normal(k: np.ndarray) -> tuple[dict[str, Batched], Batched]:
+            size = device.strain * np.exp(device.strain_spread * nodes[k])
+            return {"strain": size, "strain_spread": 0.0}, weights[k] / weights.sum()
+
+        yield Spread(STRAINS[1], STRAIN_SIZES, log_normal)
+
+
+def _unused(device: Diamond) -> dict[str, str]:
+    found: dict[str, str] = {}
+    if not device.derives("centres"):
+        found |= dict.fromkeys(("nv_yield", "thickness"), "without centres: material")
+    if device.hyperfine == "none":
+        found["hyperfine_scale"] = "with hyperfine: none"
+    return found
+
+
+def _bath(device: Diamond, stretch: Stretch) -> Coefficients:
+    return device.zeeman(stretch.duration)
+
+
 def _cautions(device: Diamond) -> Iterator[Caution]:
     yield secular_caution(device)
-    if not device.derives("centres"):
-        yield from (device.idle(name, "without centres: material") for name in ("nv_yield", "thickness"))
     if device.hyperfine == "none":
-        yield device.idle("hyperfine_scale", "with hyperfine: none")
         return
     field = np.abs(device.number("bias_field"))
     yield Caution(
@@ -195,8 +234,11 @@ PART = NVPart(
         ),
         Mechanism("stress", "Stress shift", palette.PURPLE, {"stress": 0.0}, ("stress",), optional=True),
     ),
-    channels=(Channel("field", "T", palette.SKY, lambda device, stretch: device.zeeman(stretch.duration)),),
+    channels=(Channel("field", "T", palette.SKY, _bath, is_bath=True),),
     terms=_terms,
     shift=lambda device: c.STRESS_COUPLING * device.stress,
     cautions=_cautions,
+    unused=_unused,
+    spreads=_spreads,
+    internal={HYPERFINE_SHIFT: lambda _: 0.0},
 )

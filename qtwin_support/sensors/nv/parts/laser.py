@@ -9,10 +9,10 @@ from pydantic import Field
 from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.engine.steady import steady_expect
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.operators import SPINS, projector, ten_level_model
-from qtwin_support.sensors.nv.parts.coherence import Coherence
 from qtwin_support.sensors.nv.parts.common import NVPart, Stretch
 from qtwin_support.sensors.nv.parts.diamond import decay_rates
 from qtwin_support.units import Quantity
@@ -24,7 +24,7 @@ _CONFOCAL_POWER_LIMIT = 0.1
 _THIN = 0.3
 
 
-class Laser(Coherence):
+class Laser(Assembled):
     laser_power: Annotated[float, Quantity("W", positive=True, high=1e3)] = Field(
         description="The pump power. In a confocal spot, 1 mW excites a centre 7.6 times a microsecond."
     )
@@ -132,7 +132,7 @@ def cautions(device: Laser) -> Iterator[Caution]:
         and ("laser_power" in device.drift or np.ndim(device.laser_power) > 0),
         "intensity replaces laser_power, whose drift or sweep therefore does nothing. Vary intensity instead",
     )
-    if device.is_confocal and not getattr(device, "has_measured_line", False):
+    if device.is_confocal and not device.has_measured_line:
         yield Caution(
             device.laser_power > _CONFOCAL_POWER_LIMIT,
             "laser_power is taken as focused into a confocal spot of 306 nm, far past saturation. "

@@ -1,6 +1,6 @@
 """An NV device whose charge state and count rate were measured against the laser's intensity."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,7 +10,6 @@ from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched
 from qtwin_support.errors import InputError, naming, unknown_name
 from qtwin_support.sensors.assembled import Assembled
-from qtwin_support.sensors.channels.noisy import NoisyDevice
 from qtwin_support.sensors.declarations import Caution, Mechanism
 from qtwin_support.sensors.device import as_mapping
 from qtwin_support.sensors.drift import Drift
@@ -29,11 +28,8 @@ _ROWS = ("even", "odd")
 _ROUNDING = 1e-5
 
 
-class MeasuredTables(Assembled, NoisyDevice):
+class MeasuredTables(Assembled):
     """The intensity, and the tables that it reads."""
-
-    _varied: Mapping[str, Batched] = {}
-    """What a study has set under `measured.`: the switches, and the deviates of the tables' errors."""
 
     intensity: Annotated[float | str, Quantity("W/m^2", positive=True, high=1e16, keywords=("auto",))] = (
         Field(
@@ -75,21 +71,6 @@ class MeasuredTables(Assembled, NoisyDevice):
 
     def numeric_fields(self) -> dict[str, Quantity]:
         return super().numeric_fields() | dict.fromkeys(self.deviates(), Quantity())
-
-    def get(self, path: str) -> Batched:
-        if not path.startswith("measured."):
-            return super().get(path)
-        acts = {
-            DILUTION: "nv_minus_fraction" in self.measured,
-            SATURATION: bool(self.measured) and self.derives("contrast"),
-        }
-        return self._varied.get(path, float(acts.get(path, False)))
-
-    def with_values(self, values: Mapping[str, Batched]) -> Self:
-        device = super().with_values(values)
-        if varied := {path: x for path, x in values.items() if path.startswith("measured.")}:
-            device._varied = {**self._varied, **varied}
-        return device
 
     @model_validator(mode="after")
     def _laser_drifts_as_intensity(self) -> Self:
@@ -168,4 +149,10 @@ PART = NVPart(
         Mechanism("saturation", "Optical saturation", palette.TEAL, {SATURATION: 0.0}, optional=True),
     ),
     faults=_faults,
+    internal={
+        DILUTION: lambda device: float("nv_minus_fraction" in device.measured),
+        SATURATION: lambda device: float(bool(device.measured) and device.derives("contrast")),
+        # The deviates of the tables' errors.
+        **{f"measured.{name}.{rows}": lambda _: 0.0 for name in _TABLES for rows in _ROWS},
+    },
 )

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
 from qtwin_support.display import palette
-from qtwin_support.engine.jet import Batched
-from qtwin_support.errors import InputError
+from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart, Stretch
-from qtwin_support.sensors.nv.parts.laser import Laser
-from qtwin_support.sensors.nv.sequences import CONTINUOUS, TWO_TONE, Sequence, parse_sequence
+from qtwin_support.sensors.nv.sequences import (
+    Sequence,
+    has_two_tones,
+    parse_sequence,
+    sequence_name,
+)
 from qtwin_support.units import Quantity
 
 _PERFECT = {"rabi": math.inf, "amplitude_error": 0.0, "detuning_error": 0.0}
@@ -25,7 +28,7 @@ _SEPARATED = 5
 _RESOLVED = 2 / 3
 
 
-class Microwaves(Laser):
+class Microwaves(Assembled):
     sequence: Sequence = Field(
         "ramsey",
         description="ramsey, echo, cpmg-N, xy8-N, double-quantum, double-quantum-echo, rabi, cw, "
@@ -85,16 +88,18 @@ class Microwaves(Laser):
     @property
     def has_measured_line(self) -> bool:
         """Whether a budget takes the line as the lab measured it, and solves no spin."""
-        return self.sequence == CONTINUOUS and not self.derives("linewidth")
+        return not self.derives("linewidth") and "linewidth" in self.scheme.uses
 
-    def hyperfine_shifts(self, locked: bool = False) -> list[Batched]:
-        """With several tones, each line is taken against the nearest, and feels no other."""
-        if self.tones == 1:
-            return super().hyperfine_shifts(locked)
-        coupling, projections = c.HYPERFINE[self.hyperfine]
-        if len(projections) <= self.tones:
-            return [0.0]
-        return [*[0.0] * self.tones, coupling * self.hyperfine_scale]
+    @property
+    def pulses(self) -> Sequence:
+        """The microwave pulses of one shot, as the scheme runs them."""
+        return self.scheme.pulses()
+
+    def carrier_offset(self) -> Batched:
+        """How far (Hz) the carrier lies above the transition that was found at calibration."""
+        if is_fixed_at(self.thermal_tracking, 0):
+            return self.detuning_error
+        return self.thermal_tracking * self.thermal_shift() + self.detuning_error
 
     def upper_drive(self) -> Batched:
         """The drive of 0 to +1 against that of 0 to -1. An instantaneous pulse stands for a perfect one."""
@@ -103,7 +108,7 @@ class Microwaves(Laser):
     @field_validator("sequence", mode="plain")
     @classmethod
     def _parse_sequence(cls, written: Any) -> Sequence:
-        return parse_sequence(written)
+        return parse_sequence(written, cls._hooks.schemes)
 
     @field_serializer("sequence")
     def _write_sequence(self, sequence: Sequence) -> Any:
@@ -111,12 +116,8 @@ class Microwaves(Laser):
 
 
 def _faults(device: Microwaves) -> Iterator[Caution]:
-    if device.sequence == CONTINUOUS:
-        for name, other in (("linewidth", "dip"), ("dip", "linewidth")):
-            lacks = device.derives(other) and not device.derives(name)
-            yield Caution(lacks, f"{name}: a measured line needs its {other} too. Give both")
     yield Caution(
-        device.drive == "linear" and device.sequence in TWO_TONE,
+        device.drive == "linear" and has_two_tones(device.pulses),
         "drive: linear is solved for one tone, but a double-quantum sequence has two. Set drive: selective",
     )
     yield Caution(
@@ -148,8 +149,8 @@ def _cautions(device: Microwaves) -> Iterator[Caution]:
     strength = np.where(np.isfinite(device.rabi), device.rabi, 0.0)
     width = np.hypot(strength, device.dephasing_rate() / np.pi)
     # With no bias and perfect laser pulses, a device is the paper's two-level idealisation.
-    idealised = (apart == 0) & (not getattr(device, "is_optical", False))
-    if device.sequence in TWO_TONE:
+    idealised = (apart == 0) & (not device.is_optical)
+    if has_two_tones(device.pulses):
         yield Caution(
             apart < strength,
             "the two transitions are closer than the Rabi frequency, but each tone is taken to drive only "
@@ -175,10 +176,9 @@ def _cautions(device: Microwaves) -> Iterator[Caution]:
         )
 
 
-def _is_continuous(settings: Mapping[str, Any]) -> bool:
-    with suppress(InputError):
-        return isinstance(written := settings.get("sequence"), str) and parse_sequence(written) == CONTINUOUS
-    return False
+def _takes_a_measured_line(kind: type[Microwaves], settings: Mapping[str, Any]) -> bool:
+    written = settings.get("sequence")
+    return isinstance(written, str) and "linewidth" in kind.scheme_named(sequence_name(written)).uses
 
 
 def _phase_wander(device: Microwaves, stretch: Stretch) -> Coefficients:
@@ -200,12 +200,13 @@ PART = NVPart(
             "amplitude", "", palette.INDIGO, lambda _, stretch: stretch.drive, in_pulses=True, in_drive=True
         ),
     ),
-    shift=lambda device: -device.detuning_error,
     faults=_faults,
     cautions=_cautions,
     exclusive=(
         Exclusive(
-            "the line", ({"linewidth": "none", "dip": "none"}, {"rabi": math.inf}), when=_is_continuous
+            "the line",
+            ({"linewidth": "none", "dip": "none"}, {"rabi": math.inf}),
+            when=_takes_a_measured_line,
         ),
     ),
 )

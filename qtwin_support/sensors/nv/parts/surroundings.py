@@ -7,14 +7,15 @@ import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
 from qtwin_support.display import palette
-from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.engine.jet import Batched, is_fixed_at, linear
 from qtwin_support.errors import InputError, quoted
-from qtwin_support.sensors.declarations import Caution, Exclusive, Mechanism
+from qtwin_support.sensors.assembled import Assembled
+from qtwin_support.sensors.channels.noisy import AMBIENT, AMBIENT_COLOUR
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
-from qtwin_support.sensors.nv.orientations import Vector, alignment
-from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart
-from qtwin_support.sensors.nv.parts.measured import MeasuredTables
+from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart, Stretch
+from qtwin_support.sensors.nv.triplet import Vector, alignment
 from qtwin_support.units import Quantity
 
 _FIELD = Quantity("T", low=-100, high=100)
@@ -23,7 +24,7 @@ MagneticField = Annotated[float, _FIELD]
 _MIXING_FIELD = 0.01
 
 
-class Surroundings(MeasuredTables):
+class Surroundings(Assembled):
     field: MagneticField = Field(0.0, description="The field to be measured, along the NV axis.")
     signal_frequency: Annotated[float | str, Quantity("Hz", low=0, high=1e10, keywords=("matched",))] = Field(
         0.0, description="The frequency at which `field` oscillates, or `matched` to suit the sequence."
@@ -64,10 +65,10 @@ class Surroundings(MeasuredTables):
     def _vector(self) -> Vector | None:
         return None if isinstance(self.bias_vector, str) else self.bias_vector
 
-    def crystal_bias(self) -> np.ndarray:
+    def crystal_bias(self) -> Batched:
         """The bias (T) in the crystal's frame, (*batch, 3). `bias_field` lies along (1, 1, 1)."""
         aligned = alignment(self._vector)
-        return np.multiply.outer(self.number("bias_field"), aligned.direction / aligned.along)
+        return linear(lambda x: x[..., None] * aligned.direction / aligned.along, self.number("bias_field"))
 
     def driven_share(self) -> float:
         """The part of the centres whose line the microwaves drive."""
@@ -123,9 +124,11 @@ def axial_bias(device: Surroundings) -> Batched:
 
 
 def _shift(device: Surroundings) -> Batched:
-    thermal = (1 - device.thermal_tracking) * device.thermal_shift()
-    bias, tuned = device.number("bias_field"), device.tuned_bias()
-    return thermal if bias is tuned else thermal - c.GYROMAGNETIC_RATIO * (bias - tuned)
+    return device.thermal_shift()
+
+
+def _ambient(device: Surroundings, stretch: Stretch) -> Coefficients:
+    return device.zeeman(device.field_gain() * stretch.duration)
 
 
 def _faults(device: Surroundings) -> Iterator[Caution]:
@@ -157,6 +160,7 @@ PART = NVPart(
             "thermal", "Thermal shift", palette.VERMILLION, {"thermal_tracking": 1.0}, ("temperature_offset",)
         ),
     ),
+    channels=(Channel(AMBIENT, "T", AMBIENT_COLOUR, _ambient),),
     shift=_shift,
     faults=_faults,
     cautions=_cautions,

@@ -26,7 +26,12 @@ from qtwin_support.sensors.nv.schemes.timeline import (
     timeline,
     total_length,
 )
-from qtwin_support.sensors.nv.sequences import TWO_TONE, Step, closes_with_pulse, refocusing_pulses
+from qtwin_support.sensors.nv.sequences import (
+    Step,
+    closes_with_pulse,
+    has_two_tones,
+    refocusing_pulses,
+)
 
 # What `time_step: auto` provides, at least. The step loop's error falls as the square of these.
 SAMPLES_PER_SHOT, SAMPLES_PER_STEP = 512, 64
@@ -34,24 +39,25 @@ STEPS_PER_SEGMENT, STEPS_PER_SHAPE, STEPS_PER_CYCLE = 16, 128, 64
 
 
 class Program:
-    """The segments of a device's sequence, with a tangent in the sensed `field`.
+    """The segments of a device's sequence, with a tangent in the sensed `field` if it is `with_slope`.
 
-    An oscillating field whose phase is `best` has a second tangent, in its `quadrature`. The nucleus
-    adds `hyperfine_shift` to the Zeeman shift, and `opposite` gives the second shot of a phase cycle.
+    An oscillating field whose phase is `best` has a second tangent, in its `quadrature`. `opposite` gives
+    the second shot of a phase cycle.
     """
 
-    def __init__(self, device: NVParts, hyperfine_shift: Batched = 0.0, opposite: bool = False) -> None:
-        self.device, self.intervals, self._hyperfine = device, timeline(device), hyperfine_shift
+    def __init__(self, device: NVParts, opposite: bool = False, with_slope: bool = True) -> None:
+        self.device, self.intervals = device, timeline(device)
         if opposite:
             self.intervals[-1] = self.intervals[-1]._replace(step=self.intervals[-1].step.opposite())
-        amplitude = variable(device.field, "field")
+        amplitude = variable(device.field, "field") if with_slope else device.field
         self._tones: list[tuple[Batched, Any]] = []
         if not is_fixed_at(device.signal_frequency, 0):
             self._frequency = value(device.number("signal_frequency"))
             self._tones = [(amplitude, device.signal_phase)]
             if device.derives("signal_phase"):
                 best = -np.angle(response(self.intervals, self._frequency))
-                self._tones = [(amplitude, best), (variable(0.0, "quadrature"), best + np.pi / 2)]
+                quadrature = [(variable(0.0, "quadrature"), best + np.pi / 2)] if with_slope else []
+                self._tones = [(amplitude, best), *quadrature]
         self._static = device.with_values({"field": 0.0 if self._tones else amplitude})
         self._dephasing = 2 * _decay_rate(device, self.intervals)
         self._constant = {
@@ -64,7 +70,7 @@ class Program:
         """With `probe`, the model's probes sample the spin where its coherence is defined."""
         groups = [self._framed(interval, self._modulated(interval, noise)) for interval in self.intervals]
         if probe:
-            place = len(groups) - closes_with_pulse(self.device.sequence)
+            place = len(groups) - closes_with_pulse(self.device.pulses)
             groups.insert(place, [Segment.kick(dict.fromkeys(probes(self.device), 1.0))])
         return [segment for group in groups for segment in group]
 
@@ -78,8 +84,9 @@ class Program:
         if is_fixed_at(interval.duration, 0):
             return Segment.kick(drive)
         frame = terms.laboratory_frame if self._in_laboratory_frame(step) else terms.driven_frame
-        upper = self._hyperfine - self._upper_tone() if step.two_tone else self._hyperfine
-        coefficients = terms.shifted(frame(device, lumped=True), upper, -self._hyperfine) | self._light(step)
+        coefficients = terms.with_nucleus(frame(device, lumped=True), device) | self._light(step)
+        if step.two_tone:
+            coefficients = terms.shifted(coefficients, -self._upper_tone(), 0.0)
         coefficients["dephasing"] = self._dephasing
         return Segment(interval.duration, coefficients, areas={} if self._is_shaped(interval) else drive)
 
@@ -186,15 +193,23 @@ def _decay_rate(device: NVParts, intervals: list[Interval]) -> Batched:
     """The rate that gives the sequence's own decay. A drive with no free precession feels plain 1/T2*."""
     if sum(interval.step.kind == "microwave" for interval in intervals) < 2:
         return device.dephasing_rate()
-    sequence = device.sequence
-    return device.decay_rate(free_time(intervals), refocusing_pulses(sequence), sequence in TWO_TONE)
+    sequence = device.pulses
+    return device.decay_rate(free_time(intervals), refocusing_pulses(sequence), has_two_tones(sequence))
 
 
 def probes(device: NVParts) -> list[str]:
     """The counters that hold the components of the spin whose length is the coherence."""
-    if device.sequence in TWO_TONE:
+    if has_two_tones(device.pulses):
         return ["double_probe_x", "double_probe_y"]
-    return ["probe_x", "probe_y"] if closes_with_pulse(device.sequence) else ["probe_x", "probe_y", "probe_z"]
+    return ["probe_x", "probe_y"] if closes_with_pulse(device.pulses) else ["probe_x", "probe_y", "probe_z"]
+
+
+def trace_grid(device: NVParts) -> tuple[Batched, Batched]:
+    """The length (s) of a noise trace, and the widest spacing that `time_step: auto` gives its samples."""
+    intervals = timeline(device)
+    # The margin leaves room for the differences that give drifts of the timing.
+    duration = 1.02 * np.maximum(total_length(intervals), 1e-12)
+    return duration, duration / max(SAMPLES_PER_SHOT, SAMPLES_PER_STEP * len(intervals))
 
 
 def noise_requests(device: NVParts) -> dict[str, NoiseRequest]:
@@ -202,12 +217,10 @@ def noise_requests(device: NVParts) -> dict[str, NoiseRequest]:
     whole = device.baseline
     requests = {}
     for name, noise in device.active_noise().items():
-        channel, intervals = hooks(device).channels[name], timeline(whole)
-        # The margin leaves room for the differences that give drifts of the timing.
-        duration = 1.02 * np.maximum(total_length(intervals), 1e-12)
+        channel, (duration, spacing) = hooks(device).channels[name], trace_grid(whole)
         step: Any = whole.time_step
         if whole.derives("time_step"):
-            longest = [duration / max(SAMPLES_PER_SHOT, SAMPLES_PER_STEP * len(intervals))]
+            longest = [spacing]
             for part in noise.parts:
                 longest.append(part._longest_step())
                 if channel.in_pulses:

@@ -1,24 +1,31 @@
 """Pulsed operation: light prepares the spin, a sequence turns the field into a phase, and light reads it."""
 
-import math
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, is_fixed_at, tangent, value, without_inner
+from qtwin_support.engine.jet import Batched, Jet, is_fixed_at, tangent, value, without_inner
 from qtwin_support.errors import InputError
-from qtwin_support.sensors.declarations import Caution, Reading
-from qtwin_support.sensors.device import hooks
+from qtwin_support.noise.spectra import Line
+from qtwin_support.sensors.channels.noisy import analysis_frequency, shared_noise
+from qtwin_support.sensors.channels.transfer import Responses
+from qtwin_support.sensors.declarations import Caution, Output, Reading
+from qtwin_support.sensors.members import member_count
 from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.optics import dilution, ensemble_contrast, ensemble_size
+from qtwin_support.sensors.nv import sequences
+from qtwin_support.sensors.nv.coefficients import largest_detuning
+from qtwin_support.sensors.nv.optics import dilution, ensemble_contrast
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.parts.coherence import DEPHASING
+from qtwin_support.sensors.nv.parts.common import NUCLEUS, STRAINS
 from qtwin_support.sensors.nv.parts.detector import early_gate
+from qtwin_support.sensors.nv.schemes.phase_variance import IN_PULSES, bath_loss, phase_variances
 from qtwin_support.sensors.nv.schemes.program import Program, noise_requests, probes
+from qtwin_support.sensors.nv.schemes.pulsed_response import pulsed_responses
 from qtwin_support.sensors.nv.schemes.readout import Measured, OpticalReadout, Readout, laser_time, readout_of
-from qtwin_support.sensors.nv.schemes.scheme import Scheme, largest_detuning
+from qtwin_support.sensors.nv.schemes.scheme import OF_DRIVE, OF_POWER, SPIN_OUTPUTS, NVScheme
 from qtwin_support.sensors.nv.schemes.timeline import (
     pulse_length,
     response,
@@ -28,94 +35,167 @@ from qtwin_support.sensors.nv.schemes.timeline import (
 )
 from qtwin_support.sensors.nv.sequences import (
     DOUBLE_QUANTUM,
-    PULSED_ODMR,
-    TWO_TONE,
+    RAMSEY,
     closes_with_pulse,
+    has_two_tones,
     refocusing_pulses,
     steps_of,
 )
 
-_SENSE_STATIC_FIELDS = ("ramsey", DOUBLE_QUANTUM, PULSED_ODMR)
 # A slope below this part of the ideal one is what rounding leaves when a sequence cancels the field.
 _CANCELLED = 1e-12
+# A bath that takes less of the coherence than this was probably meant as noise in the room.
+_IDLE_BATH = 0.01
+# A wander is slow if its density has fallen to this part by the rate of the shots.
+_FALLEN = 0.01
+# The channel that follows fast noise in each of these parameters through a shot.
+_CHANNEL_FOR = {
+    "bias_field": "`ambient`, divided by any flux_gain",
+    "detuning_error": "`phase`",
+    **dict.fromkeys(OF_DRIVE, "`amplitude`"),
+    **dict.fromkeys(OF_POWER, "`laser`"),
+}
+# These place the steps of the solver, which have no tangents.
+_OF_TIMING = ("tau", "rabi", "calibrated_rabi", "signal_frequency", "signal_phase", "time_step")
+OF_ECHO = ("t2", "t2_stretch", "t2_scaling")
 
 
-class Pulsed(Scheme):
-    """The signal is the probability of the bright state, as the count estimates it."""
+class Pulsed(NVScheme):
+    r"""The signal p is the probability of the bright state, as the count estimates it.
+
+    A shot counts N (1/2 + c (p - 1/2)) photons, with N and c in `scale`. So one shot's variance is
+
+    .. math:: \sigma^2 = \frac{1/2 + c\,(p - 1/2)}{N c^2} + \frac{p\,(1 - p)}{\text{centres}} .
+
+    >>> from qtwin_support import load
+    >>> Pulsed(load("nv-paper", sequence="rabi", rabi="5 MHz")).curve(np.array([0.0, 1e-7])).round(2)
+    array([1.  , 0.38])
+    """
+
+    abscissa = "tau"
+    uses = frozenset(
+        {
+            "tau",
+            "dead_time",
+            "settling_time",
+            "leakage",
+            "leakage_power",
+            "start",
+            "readout",
+            "cycled_readout",
+        }
+        | {
+            "statistics",
+            "calibrated_rabi",
+            "pulse_shape",
+            "signal_phase",
+            "stretch",
+            "t2_star_double",
+            *OF_ECHO,
+        }
+    )
+    key_parameters = (
+        *("sequence", "tau", "t2_star", "nitrogen", "t2", "laser_power", "beam_diameter", "dead_time"),
+        *("leakage", "contrast", "photons", "count_rate", "collection", "bias_field", "temperature"),
+    )
+
+    def pulses(self) -> sequences.Sequence:
+        return self.device.sequence
+
+    @property
+    def senses_static_field(self) -> bool:
+        """Whether it is known to. Any other sequence is tried, since it may cancel the field."""
+        return self.pulses() in (RAMSEY, DOUBLE_QUANTUM)
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether two shots take turns, and the second is subtracted."""
+        return self.device.is_cycled
+
+    def cycle(self, with_slope: bool = True) -> list[Program]:
+        """The one or two shots, each for all of the readout's members."""
+        ensemble = self.readout.members.device
+        return [Program(ensemble, opposite, with_slope) for opposite in (False, True)[: 1 + self.is_paired]]
+
+    @cached_property
+    def readout(self) -> Readout:
+        return readout_of(self.device)
+
+    def effective_contrast(self) -> Batched:
+        if isinstance(self.readout, OpticalReadout) and self.device.derives("contrast"):
+            return self.readout.contrast * dilution(self.device)
+        return ensemble_contrast(self.device)
+
+    def counts(self) -> tuple[Batched, Batched]:
+        return self._counts(self.effective_contrast())
+
+    def _counts(self, contrast: Batched) -> tuple[Batched, Batched]:
+        device, emission = self.device, self.readout.emission
+        if device.is_optical:
+            return device.counts(emission, 2 - contrast)
+        # The paper takes a measured rate as that of bright and dark together.
+        as_the_paper = device.derives("photons") and device.photons == "measured"
+        return device.counts(emission, 1.0 if as_the_paper else 2 / (1 + contrast))
+
+    @cached_property
+    def scale(self) -> tuple[Batched, Batched]:
+        """N and c: the photons of a bright and a dark shot together, and their difference over that."""
+        contrast = self.effective_contrast()
+        return self._counts(contrast)[1], contrast / (2 - contrast) if self.device.is_optical else contrast
 
     def read(self) -> Reading:
         return self._read([])[0]
 
+    def mean_signal(self) -> Batched:
+        return _combined([shot[0] for shot in self._measure(self.cycle(with_slope=False))])
+
+    def outputs(self) -> Mapping[str, Output]:
+        return SPIN_OUTPUTS
+
     def signal(self) -> tuple[Reading, dict[str, Batched]]:
         reading, spin = self._read(probes(self.device))
-        return reading, {"coherence": np.sqrt(sum(value(x) ** 2 for x in spin)), "population": reading.signal}
+        return reading, {"coherence": length_of(spin), "population": reading.signal}
 
-    def effective_contrast(self) -> Batched:
-        return self._contrast_of(readout_of(self.device))
+    def curve(self, x: Batched) -> Batched:
+        scheme = type(self)(self.device.with_values({self.abscissa: x}))
+        return scheme.fluorescence(scheme.mean_signal())
 
-    def counts(self) -> tuple[Batched, Batched]:
-        readout = readout_of(self.device)
-        return self._counts(readout, self._contrast_of(readout))
+    def fluorescence(self, signal: Batched) -> Batched:
+        """The count of a shot with this signal, over that of a bright one."""
+        _, contrast = self.scale
+        return (1 + contrast * (2 * signal - 1)) / (1 + contrast)
 
-    def cycle(self) -> list[list[Program]]:
-        """The one or two shots that take turns, each for every state of the nucleus. A second is inverted."""
-        device = self.device
-        closings = (False, True) if device.is_cycled else (False,)
-        return [[Program(device, x, opposite) for x in device.hyperfine_shifts()] for opposite in closings]
+    def _measure(self, cycle: list[Program], probed: Sequence[str] = ()) -> list[Measured]:
+        """What each shot of the cycle reads: [p, *probes] for the first, and [p] for a second.
 
-    def _contrast_of(self, readout: Readout) -> Batched:
-        if isinstance(readout, OpticalReadout) and self.device.derives("contrast"):
-            return readout.contrast * dilution(self.device)
-        return ensemble_contrast(self.device)
-
-    def _counts(self, readout: Readout, contrast: Batched) -> tuple[Batched, Batched]:
-        device = self.device
-        if device.is_optical:
-            return device.counts(readout.emission, 2 - contrast)
-        # The paper takes a measured rate as that of bright and dark together.
-        as_the_paper = device.derives("photons") and device.photons == "measured"
-        return device.counts(readout.emission, 1.0 if as_the_paper else 2 / (1 + contrast))
-
-    def _measure(self, readout: Readout, cycle: list[list[Program]], probed: Sequence[str]) -> list[Measured]:
-        """What each shot of the cycle reads, averaged over the noise and the nucleus. The first is probed."""
+        Each has the batch's shape. Under sampled noise its last axis holds the mean over the traces, and
+        then the means with each group of them left out. The traces are averaged before the shots are
+        joined, and the members are summed last.
+        """
+        device, readout = self.device, self.readout
+        for name in (name for name in self.drift_steps() if isinstance(getattr(device, name), Jet)):
+            raise InputError(f"{name}: this sequence is solved in steps, and has no tangent in it.")
 
         def solve(noise: Any) -> list[Batched]:
-            found = [
-                readout.measure(shot.segments(noise, probe=bool(names)), names)
-                for shots in zip(*cycle, strict=True)
-                for shot, names in zip(shots, (probed, []), strict=False)
-            ]
-            return [x for measured in found for x in measured]
+            first, *second = cycle
+            found = readout.measure(first.segments(noise, probe=bool(probed)), probed)
+            return [*found, *(x for shot in second for x in readout.measure(shot.segments(noise), []))]
 
-        averaged = iter(self.device.averaged(solve, noise_requests(self.device)))
-        sizes = [readout.outputs + len(probed), readout.outputs][: len(cycle)] * len(cycle[0])
-        shots = [list(islice(averaged, size)) for size in sizes]
-        lines = [readout.in_turn(shots[k : k + len(cycle)]) for k in range(0, len(shots), len(cycle))]
-        return [
-            [sum(x[1:], x[0]) / len(lines) for x in zip(*shot, strict=True)]
-            for shot in zip(*lines, strict=True)
-        ]
+        averaged, size = list(device.averaged(solve, noise_requests(device))), readout.outputs + len(probed)
+        return readout.in_turn([averaged[:size], averaged[size:]][: len(cycle)])
 
     def _read(self, probed: Sequence[str]) -> tuple[Reading, list[Batched]]:
-        device, readout, cycle = self.device, readout_of(self.device), self.cycle()
-        (bright, *spin), *second = self._measure(readout, cycle, probed)
-        each, mean = [bright], bright
-        if second:
-            each.append(opposite := second[0][0])
-            bright, mean = (1 + bright - opposite) / 2, (bright + opposite) / 2
-
-        contrast = self._contrast_of(readout)
-        _, photons = self._counts(readout, contrast)
-        if device.is_optical:
-            # The swing is a part of bright and dark together.
-            contrast = contrast / (2 - contrast)
-        detected = 0.5 + contrast * (without_inner(mean) - 0.5)
+        device, cycle = self.device, self.cycle()
+        (first, *spin), *second = self._measure(cycle, probed)
+        each = [first, *(shot[0] for shot in second)]
+        bright, each = _combined(each), [without_inner(p) for p in each]
+        photons, contrast = self.scale
+        detected = 0.5 + contrast * (sum(each[1:], each[0]) / len(each) - 0.5)
         per_photon = detected if device.statistics == "poisson" else detected * (1 - detected)
         variance = np.divide(per_photon, photons * contrast * contrast / device.reference_cost)
         if not is_fixed_at(centres := device.number("centres"), np.inf):
-            spread = sum(np.maximum(p * (1 - p), 0.0) for p in map(without_inner, each))
-            variance = variance + spread / (len(each) * centres)
-        length = total_length(cycle[0][0].intervals)
+            variance = variance + sum(np.maximum(p * (1 - p), 0.0) for p in each) / (len(each) * centres)
+        length = total_length(cycle[0].intervals)
         return Reading(
             without_inner(bright), self._slope(bright, length), variance, length + device.dead_time
         ), spin
@@ -125,27 +205,80 @@ class Pulsed(Scheme):
         if device.derives("signal_phase") and not is_fixed_at(device.signal_frequency, 0):
             # The information in the two quadratures adds.
             slope = np.where(slope < 0, -1.0, 1.0) * np.hypot(slope, tangent(bright, "quadrature"))
-        elif device.sequence in _SENSE_STATIC_FIELDS:
+        elif self.senses_static_field:
             return slope
         return np.where(np.abs(value(slope)) > _CANCELLED * c.GYROMAGNETIC_RATIO * value(length), slope, 0.0)
 
-    def relative_cost(self, samples: float) -> float:
+    def drift_steps(self) -> Mapping[str, float]:
         device = self.device
+        if device.active_noise():
+            # A step must span several samples, or it would see their graininess.
+            return dict.fromkeys(_OF_TIMING, 0.01)
+        is_constant = device.pulse_shape == "square" and is_fixed_at(device.signal_frequency, 0)
+        return dict.fromkeys(["signal_frequency"] if is_constant else _OF_TIMING, 1e-5)
+
+    def relative_cost(self) -> float:
+        device = self.device
+        solves = device.traces_at_once() * member_count(device, () if device.is_optical else STRAINS)
         if device.excited_state == "secular":
-            return samples * ((8 if device.start == "steady" else 3) if device.is_optical else 1)
-        return 16.0 * max(math.prod(ensemble_size(device)) if device.derives("contrast") else 1, samples)
+            return solves * ((8 if device.start == "steady" else 3) if device.is_optical else 1)
+        return 16.0 * max(member_count(device, [NUCLEUS]) if device.derives("contrast") else 1, solves)
+
+    def unused(self) -> Mapping[str, str]:
+        device = self.device
+        found: dict[str, str] = {}
+        if not refocusing_pulses(self.pulses()):
+            found |= dict.fromkeys(OF_ECHO, "without pi pulses")
+        elif not device.derives("t2"):
+            found |= dict.fromkeys(("t2_star", "stretch"), "where t2 replaces it")
+        if not has_two_tones(self.pulses()):
+            found["t2_star_double"] = "without a double-quantum sequence"
+        if not device.is_optical:
+            found["settling_time"] = "without an optical readout"
+        return found
+
+    def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
+        return pulsed_responses(type(self)(self.device.as_baseline()), reading, names)
+
+    def phase_variances(self) -> Mapping[str, Batched]:
+        return phase_variances(self.device)
+
+    def has_nulls(self) -> bool:
+        """A difference of two readings is deaf at the middle of the fringe. So are many parameters."""
+        device = self.device
+        subtracts = self.is_paired or device.reference == "gate"
+        return subtracts or any(name in device.quantities() for name in shared_noise(device))
+
+    def noise_cautions(self) -> Iterator[Caution]:
+        device = self.device
+        yield from super().noise_cautions()
+        yield from _wander_cautions(device)
+        for name, noise in device.noise.items():
+            if name in IN_PULSES and not is_fixed_at(noise.scale, 0):
+                yield Caution(
+                    np.any([np.isinf(part._bandwidth()).any() for part in noise.parts])
+                    & np.isinf(device.rabi),
+                    f"instantaneous pulses feel {name} noise of every frequency, so the result depends on "
+                    "time_step. Give the noise a cutoff, or set a finite rabi",
+                )
+        if "field" in device.active_noise():
+            yield Caution(
+                bool(np.all(bath_loss(device) < _IDLE_BATH)),
+                "noise.field is each centre's own bath, and takes under 1 % of the coherence. If it is noise "
+                "in the room, which moves all centres together, call the channel `ambient`",
+            )
 
     def check_responds(self) -> None:
         device = self.device
         if np.any(device.tau == 0):
             raise InputError("tau: must be greater than zero for a budget.")
-        if device.sequence in _SENSE_STATIC_FIELDS or not is_fixed_at(device.signal_frequency, 0):
+        if self.senses_static_field or not is_fixed_at(device.signal_frequency, 0):
             return
         ideal = {path: off for mechanism in device.known_mechanisms for path, off in mechanism.off.items()}
         ideal = {path: off for path, off in ideal.items() if path != "t2_star"} | {DEPHASING: 0.0}
         first = {name: np.ravel(x)[0] for name in device.quantities() if np.ndim(x := getattr(device, name))}
         perfect = device.with_values(first).as_baseline().with_values(ideal | {"field": 0.0, "contrast": 1.0})
-        if not np.any(Pulsed(perfect).read().slope):
+        if not np.any(type(self)(perfect).read().slope):
             raise InputError(
                 "signal_frequency: this sequence is blind to a static field, so its budget needs a signal "
                 "frequency. Give one in Hz, or `matched`. For its coherence, use `qtwin signal`."
@@ -154,7 +287,7 @@ class Pulsed(Scheme):
     def faults(self) -> Iterator[Caution]:
         device = self.device
         yield Caution(
-            device.is_cycled and not closes_with_pulse(device.sequence),
+            device.is_cycled and not closes_with_pulse(self.pulses()),
             "readout: phase-cycled reverses the closing pulse, but this sequence has none. Choose another",
         )
         if device.is_optical and not device.derives("settling_time"):
@@ -162,7 +295,7 @@ class Pulsed(Scheme):
                 device.number("settling_time") + device.readout_window > device.dead_time * (1 + 1e-12),
                 "settling_time: leaves too little of the dead time for the readout window. Shorten it",
             )
-        steps = steps_of(device.sequence)
+        steps = steps_of(self.pulses())
         if any(step.kind == "microwave" and step.angle is None for step in steps):
             yield Caution(
                 np.isinf(device.rabi),
@@ -176,15 +309,16 @@ class Pulsed(Scheme):
 
     def cautions(self) -> Iterator[Caution]:
         device = self.device
-        continuous = ("linewidth", "dip", "modulation_frequency", "time_constant")
-        hopping = () if device.sequence == PULSED_ODMR else ("modulation_depth",)
-        yield from (device.idle(name, "without sequence: cw") for name in (*continuous, *hopping))
-        yield from _decay_cautions(device)
+        # Beside a bath that is given as noise, t2_star is by design what no echo undoes.
+        if refocusing_pulses(self.pulses()) and device.derives("t2") and "field" not in device.noise:
+            yield Caution(
+                np.isfinite(device.number("t2_star")),
+                "no t2 is given, so this echo decays as fast as a Ramsey fringe, and the result is too "
+                "gloomy. Give t2, the coherence time of a Hahn echo",
+            )
         if device.reference == "gate":
             yield early_gate(device, laser_time(device))
-        if not device.is_optical:
-            yield device.idle("settling_time", "without an optical readout")
-        else:
+        if device.is_optical:
             yield Caution(
                 laser_time(device) + device.number("settling_time") > device.dead_time * (1 + 1e-12),
                 "the dead time is too short to hold the readout window, so the sensitivity is flattered. "
@@ -202,7 +336,12 @@ class Pulsed(Scheme):
             "the phase is at or past the top of the fringe (a quarter turn), where the slope vanishes and "
             "the field is ambiguous. Shorten tau, or retune the carrier",
         )
-        yield from _noise_cautions(device)
+        for name, noise in ({} if device.derives("time_step") else device.active_noise()).items():
+            for part in noise.parts:
+                yield Caution(
+                    device.time_step > part._longest_step(),
+                    f"time_step is too long to follow the jumps of the {name} noise. Shorten it",
+                )
 
     def bias_cautions(self) -> Iterator[Caution]:
         device = self.device
@@ -211,45 +350,46 @@ class Pulsed(Scheme):
             "linewidth and dip describe a continuous-wave line, and play no part in this sequence. "
             "To use them, set sequence: cw; or set both to none",
         )
-        if device.calibration == "ideal" and device.sequence in ("ramsey", DOUBLE_QUANTUM):
-            wait = np.abs(response(timeline(device), 0.0)) * (2 if device.sequence == DOUBLE_QUANTUM else 1)
+        if device.calibration == "ideal" and self.pulses() in (RAMSEY, DOUBLE_QUANTUM):
+            wait = np.abs(response(timeline(device), 0.0)) * (2 if has_two_tones(self.pulses()) else 1)
             yield Caution(
-                sum(np.cos(2 * np.pi * shift * wait) for shift in device.hyperfine_shifts()) < 0,
+                sum(np.cos(2 * np.pi * x * device.hyperfine_scale * wait) for x in device.hyperfine_offsets())
+                < 0,
                 "the hyperfine beats have turned the fringe over, so an ideal calibration reads a field "
                 "with the wrong sign. Move tau to an upright revival, or set calibration: device",
             )
 
 
-def _decay_cautions(device: NVParts) -> Iterator[Caution]:
-    if not refocusing_pulses(device.sequence):
-        yield from (device.idle(name, "without pi pulses") for name in ("t2", "t2_stretch", "t2_scaling"))
-    elif not device.derives("t2"):
-        yield from (device.idle(name, "where t2 replaces it") for name in ("t2_star", "stretch"))
-    # Beside a bath that is given as noise, t2_star is by design what no echo undoes.
-    elif "field" not in device.noise:
+def length_of(spin: Sequence[Batched]) -> Batched:
+    return np.sqrt(sum(without_inner(x) ** 2 for x in spin))
+
+
+def _combined(signals: Sequence[Batched]) -> Batched:
+    """One shot's signal, or half of the difference of a pair, about one half."""
+    return signals[0] if len(signals) == 1 else (1 + signals[0] - signals[1]) / 2
+
+
+def _wander_cautions(device: NVParts) -> Iterator[Caution]:
+    """A shot is taken to feel only the mean of a parameter over its period."""
+    noise = shared_noise(device)
+    for name in (name for name in noise if name in device.quantities()):
+        rate, fast = 1 / (total_length(timeline(device)) + device.dead_time), np.False_
+        for part in noise[name].parts:
+            if isinstance(part, Line):
+                fast = fast | (part.frequency > rate / 10)
+            else:
+                fast = fast | (part.density(rate) > _FALLEN * part.density(analysis_frequency(device)))
+        remedy = f"Give it as {_CHANNEL_FOR[name]}" if name in _CHANNEL_FOR else "Give it a cutoff"
         yield Caution(
-            np.isfinite(device.number("t2_star")),
-            "no t2 is given, so this echo decays as fast as a Ramsey fringe, and the result is too gloomy. "
-            "Give t2, the coherence time of a Hahn echo",
+            fast,
+            f"{name} noise is taken as a slow wander, but changes within a shot, so what the dead time would "
+            f"fold down is left out. {remedy}",
         )
-    if device.sequence not in TWO_TONE:
-        yield device.idle("t2_star_double", "without a double-quantum sequence")
-
-
-def _noise_cautions(device: NVParts) -> Iterator[Caution]:
-    for name, noise in device.active_noise().items():
-        for part in noise.parts:
-            if hooks(device).channels[name].in_pulses:
-                yield Caution(
-                    np.isinf(part._bandwidth()) & np.isinf(device.rabi),
-                    f"instantaneous pulses feel {name} noise of every frequency, so the result depends on "
-                    "time_step. Give the noise a cutoff, or set a finite rabi",
-                )
-            if not device.derives("time_step"):
-                yield Caution(
-                    device.time_step > part._longest_step(),
-                    f"time_step is too long to follow the jumps of the {name} noise. Shorten it",
-                )
+    yield Caution(
+        "bias_field" in noise and bool(refocusing_pulses(device.pulses)),
+        "bias_field noise is taken as steady during a shot, so the pi pulses cancel all of it, even near the "
+        f"signal's frequency. Give it as {_CHANNEL_FOR['bias_field']}",
+    )
 
 
 def _largest_phase(device: NVParts) -> np.ndarray:
@@ -261,7 +401,7 @@ def _largest_phase(device: NVParts) -> np.ndarray:
         signal = c.GYROMAGNETIC_RATIO * np.abs(
             device.sensed_field() * response(intervals, device.number("signal_frequency"))
         )
-    if device.sequence in TWO_TONE:
+    if has_two_tones(device.pulses):
         return 2 * (
             c.GYROMAGNETIC_RATIO * np.abs(static.sensed_field()) * static_response(intervals) + signal
         )

@@ -1,6 +1,7 @@
 """How a shot begins and ends: with ideal states, or with the laser pulses that make and read them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,22 @@ import numpy as np
 from qtwin_support.engine.jet import Batched, stack, value
 from qtwin_support.engine.segments import Segment
 from qtwin_support.engine.solve import expect
+from qtwin_support.sensors.members import Members, members
 from qtwin_support.sensors.nv import coefficients as terms
 from qtwin_support.sensors.nv.constants import RADIATIVE_RATE
 from qtwin_support.sensors.nv.operators import (
+    BRIGHT,
     MINUS,
-    ORBITALS,
-    PLUS,
-    SINGLET,
+    POPULATIONS,
     SPINS,
     ZERO,
     projector,
     ten_level_model,
 )
-from qtwin_support.sensors.nv.optics import BRIGHT, illuminated
+from qtwin_support.sensors.nv.optics import illuminated, lit_members
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.parts.coherence import DEPHASING
+from qtwin_support.sensors.nv.parts.common import STRAINS
 
 # Six lifetimes of the singlet at room temperature.
 SETTLING_TIME = 1e-6
@@ -31,13 +33,9 @@ _UNPOLARISED = projector(*SPINS) / 3
 _SAMPLE = Segment.kick({"probe_z": 1.0})
 # The microwave phase is not locked to the laser pulse, so no coherence of the spin reaches the count.
 _RANDOM_PHASE = Segment(0.0, {}, areas={"dephasing": 100.0})
-# What one shot hands to the next: each spin in the ground and the excited state, and the singlet.
-_POPULATIONS = [
-    *(projector(m) for m in SPINS),
-    *(projector(*(orbital + m for orbital in ORBITALS)) for m in SPINS),
-    projector(SINGLET),
-]
-_FLIPPED = np.array([PLUS, MINUS, ZERO, 3, 4, 5, 6])
+# What one shot hands to the next, and their order after a perfect pi pulse.
+_POPULATIONS = list(POPULATIONS.values())
+_FLIPPED = np.array([{ZERO: MINUS, MINUS: ZERO}.get(k, k) for k in range(len(_POPULATIONS))])
 _FILLED = np.array([level / level.trace() for level in _POPULATIONS])
 
 Measured = list[Batched]
@@ -55,7 +53,11 @@ def laser_time(device: NVParts) -> Batched:
 
 
 class FringeReadout:
-    """The spin starts in m_s = 0, and all that ends elsewhere counts as dark."""
+    """The spin starts in m_s = 0, and all that ends elsewhere counts as dark.
+
+    A readout works in two steps, between which noise is averaged. `measure` solves one shot for each of
+    the `members`. `in_turn` joins the shots of a cycle, and sums over the members.
+    """
 
     outputs = 1
     """How many things `measure` gives before the probes."""
@@ -63,18 +65,23 @@ class FringeReadout:
     def __init__(self, device: NVParts) -> None:
         self._device, self._model = device, ten_level_model(device.excited_state)
 
+    @cached_property
+    def members(self) -> Members:
+        return members(self._device, without=STRAINS)
+
     def measure(self, sequence: Sequence[Segment], probes: Sequence[str]) -> Measured:
         """The probability of the bright state, and then each probe."""
         return expect(self._model, BRIGHT, sequence, [BRIGHT, *probes])
 
     def in_turn(self, shots: list[Measured]) -> list[Measured]:
-        """What shots that follow each other in a cycle read, given what `measure` found for each."""
-        return shots
+        """For each shot: its signal, 0 if dark and 1 if bright, and then each probe, as 1 at the start."""
+        return [list(map(self.members.total, shot)) for shot in shots]
 
     def emission(self) -> Batched:
         """The photons that a bright centre emits each second, over the readout window."""
-        _, after = _laser_pulses(self._device.with_values({"field": 0.0}))
-        return expect(self._model, BRIGHT, after, ["photons"])[0] / self._device.readout_window
+        ensemble = lit_members(self._device.with_values({"field": 0.0}))
+        (count,) = expect(self._model, BRIGHT, _laser_pulses(ensemble.device)[1], ["photons"])
+        return ensemble.total(count) / self._device.readout_window
 
 
 class OpticalReadout:
@@ -89,14 +96,15 @@ class OpticalReadout:
     """The state that the laser pulse finds."""
 
     def __init__(self, device: NVParts) -> None:
-        self._device, self._model = device, ten_level_model(device.excited_state)
+        self.members, self._model = members(device), ten_level_model(device.excited_state)
         # The sensed field is far too small to change the optical cycle.
-        device = device.with_values({"field": 0.0})
-        self._before, self._after = _laser_pulses(device)
-        clean = device.with_values({"leakage": 0.0, "t1": np.inf, DEPHASING: 0.0})
-        self._bright, self._dark, self._polarisation = self._references(*_laser_pulses(clean))
-        self.contrast = 1 - self._dark / self._bright
-        self._swing = self._bright - self._dark
+        self._device = self.members.device.with_values({"field": 0.0})
+        self.before, self.after = _laser_pulses(self._device)
+        clean = self._device.with_values({"leakage": 0.0, "t1": np.inf, DEPHASING: 0.0})
+        references = self._references(*_laser_pulses(clean))
+        self._bright, self.dark, self._polarisation = map(self.members.total, references)
+        self.contrast = 1 - self.dark / self._bright
+        self.swing = self._bright - self.dark
 
     def _references(self, before: list[Segment], after: list[Segment]) -> Measured:
         """The bright count, the dark count, and the polarisation before the sequence."""
@@ -108,18 +116,18 @@ class OpticalReadout:
         return [counts[0], counts[1], polarisation[0] if np.ndim(polarisation) > ndim else polarisation]
 
     def measure(self, sequence: Sequence[Segment], probes: Sequence[str]) -> Measured:
-        """The count, as 0 for the dark reference and 1 for the bright; then each probe, as 1 at the start."""
-        shot = [*self._before, *sequence, *self._after]
-        return self._scaled(*expect(self._model, _UNPOLARISED, shot, ["photons", *probes]))
+        """The count, and then each probe."""
+        return expect(self._model, _UNPOLARISED, [*self.before, *sequence, *self.after], ["photons", *probes])
 
     def in_turn(self, shots: list[Measured]) -> list[Measured]:
-        return shots
+        totals = (map(self.members.total, shot) for shot in shots)
+        return [
+            [(count - self.dark) / self.swing, *(x / self._polarisation for x in spin)]
+            for count, *spin in totals
+        ]
 
     def emission(self) -> Batched:
         return self._bright / self._device.readout_window
-
-    def _scaled(self, count: Batched, *spin: Batched) -> Measured:
-        return [(count - self._dark) / self._swing, *(x / self._polarisation for x in spin)]
 
 
 class SteadyReadout(OpticalReadout):
@@ -141,21 +149,21 @@ class SteadyReadout(OpticalReadout):
 
     def measure(self, sequence: Sequence[Segment], probes: Sequence[str]) -> Measured:
         """Each population and each probe after the sequence, with a first axis for the state before."""
-        return self._from_each([*self._before, *sequence], [*_POPULATIONS, *probes])
+        return self._from_each([*self.before, *sequence], [*_POPULATIONS, *probes])
 
     def in_turn(self, shots: list[Measured]) -> list[Measured]:
         maps = [stack(shot[: self.outputs]) for shot in shots]
         cycle = maps[0]
         for later in maps[1:]:
             cycle = np.sum(later[:, :, None] * cycle[None], axis=1)
-        (counts,) = self._from_each(self._after, ["photons"])
+        (counts,) = self._from_each(self.after, ["photons"])
         state, read = _fixed_point(cycle), []
         for shot, matrix in zip(shots, maps, strict=True):
             spin = [_mixed(x, state) for x in shot[self.outputs :]]
             if len(maps) > 1:
                 state = _moved(matrix, state)
-            read.append(self._scaled(_mixed(counts, state), *spin))
-        return read
+            read.append([_mixed(counts, state), *spin])
+        return super().in_turn(read)
 
     def _from_each(self, segments: Sequence[Segment], observables: Sequence[Any]) -> Measured:
         # Realisations of noise take the last axis, also where nothing is swept.

@@ -48,7 +48,7 @@ def pulse_length(device: NVParts, angle: float) -> Batched:
 
 def timeline(device: NVParts) -> list[Interval]:
     """The steps in order, on a clock that starts with the first. Equal steps share one duration."""
-    steps = steps_of(device.sequence)
+    steps = steps_of(device.pulses)
     durations = {step: _duration(device, step) for step in set(steps)}
     intervals, clock = [], 0.0
     for step in steps:
@@ -104,5 +104,5 @@ def response(intervals: list[Interval], frequency: Any) -> np.ndarray:
 
 def matched_frequency(device: NVParts) -> Batched:
     """In Hz. It puts one half period between neighbouring pi pulses, or one period in an echo."""
-    flips = sum(step.flips for step in steps_of(device.sequence))
+    flips = sum(step.flips for step in steps_of(device.pulses))
     return (2 if flips == 1 else flips) / (2 * np.where(device.tau > 0, device.tau, np.inf))

@@ -11,15 +11,15 @@ from pydantic import Field
 
 from qtwin_support.display.palette import AQUA, ROSE
 from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import LIGHT_SPEED, PLANCK
-from qtwin_support.sensors.vapour.parts.pump import Pump
 from qtwin_support.units import Quantity
 
 _BROADENING_AT = 350.0  # K
 
 
-class Beam(Pump):
+class Beam(Assembled):
     """The parameters of the probe's light, in SI. It is linearly polarised, and crosses the cell once."""
 
     probe_power: Annotated[float, Quantity("W", low=0)] = Field(
@@ -107,6 +107,10 @@ def _terms(device: Beam) -> Coefficients:
     return {"destruction": device.number("probe_relaxation")}
 
 
+def _unused(device: Beam) -> dict[str, str]:
+    return {} if np.any(device.probe_power > 0) else {"probe_detuning": "while probe_power is zero"}
+
+
 def _cautions(device: Beam) -> Iterator[Caution]:
     atom, lit = device.species, device.probe_power > 0
     yield Caution(
@@ -119,8 +123,6 @@ def _cautions(device: Beam) -> Iterator[Caution]:
         "the probe lies so far from the D1 line that the D2 line, which the model leaves out, matters too. "
         "Bring probe_detuning closer",
     )
-    if not np.any(lit):
-        yield device.idle("probe_detuning", "while probe_power is zero")
     if not device.derives("probe_diameter"):
         yield Caution(
             lit & (device.number("probe_diameter") ** 2 > device.face() * (1 + 1e-9)),
@@ -144,4 +146,4 @@ _MECHANISMS = (
     Mechanism("probe", "Probe relaxation", AQUA, {"probe_relaxation": 0.0}, ("probe_power",), optional=True),
     Mechanism("absorption", "Absorption", ROSE, {"absorption": 0.0}, ("probe_detuning",), optional=True),
 )
-PART = Part("beam", Beam, _MECHANISMS, terms=_terms, cautions=_cautions)
+PART = Part("beam", Beam, _MECHANISMS, terms=_terms, cautions=_cautions, unused=_unused)

@@ -8,15 +8,15 @@ from pydantic import Field
 
 from qtwin_support.display.palette import PISTACHIO, UMBER
 from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import ATMOSPHERE, BOLTZMANN, NITROGEN_MASS
-from qtwin_support.sensors.vapour.parts.cell import Cell
 from qtwin_support.units import Quantity
 
 _FREEZING = 273.15  # K
 
 
-class Buffer(Cell):
+class Buffer(Assembled):
     """The parameters of the gas and the walls, in SI."""
 
     buffer_pressure: Annotated[float, Quantity("Pa", low=0, high=100 * ATMOSPHERE)] = Field(

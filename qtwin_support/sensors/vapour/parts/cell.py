@@ -7,13 +7,13 @@ from pydantic import Field
 
 from qtwin_support.display.palette import CRIMSON, PETROL, PLUM
 from qtwin_support.engine.jet import Batched
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Part
 from qtwin_support.sensors.vapour.atoms import ATOMS, Atom
-from qtwin_support.sensors.vapour.parts.surroundings import Surroundings
 from qtwin_support.units import Quantity
 
 
-class Cell(Surroundings):
+class Cell(Assembled):
     """The parameters of the vapour, in SI."""
 
     atom: Literal["Cs", "Rb87", "Rb85", "K39"] = Field("Cs", description="The one isotope in the cell.")

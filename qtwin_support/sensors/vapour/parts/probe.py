@@ -8,15 +8,16 @@ from pydantic import Field
 
 from qtwin_support.display.palette import LILAC
 from qtwin_support.engine.jet import Batched
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Mechanism, Part
-from qtwin_support.sensors.vapour.parts.beam import Beam, shot_noise
+from qtwin_support.sensors.vapour.parts.beam import shot_noise
 from qtwin_support.units import Quantity
 
 MAX_TURNS = 5000
 """The most that `fastest_rate` times the length of a decay may be."""
 
 
-class Probe(Beam):
+class Probe(Assembled):
     """The parameters of the readout, in SI."""
 
     window: Annotated[float, Quantity("s", low=1e-9, high=1e3)] = Field(

@@ -8,17 +8,15 @@ from pydantic import Field
 
 from qtwin_support.display.palette import MAUVE, PEACH, SLATE
 from qtwin_support.engine.jet import Batched, Jet
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Mechanism, Part
-from qtwin_support.sensors.vapour.parts.buffer import Buffer
 from qtwin_support.units import Quantity
 
 # The precession must outrun collisions by this factor.
 _SECULAR_MARGIN = 100
-# Below this, Lee et al. (2021) find that the lower manifold shifts the frequency.
-_HIGH_POLARISATION = 0.7
 
 
-class Pump(Buffer):
+class Pump(Assembled):
     """The parameters of the pump's light, in SI, and the field and the rates that it adds to."""
 
     polarisation: Annotated[float, Quantity(low=1e-4, high=1)] = Field(
@@ -60,14 +58,6 @@ class Pump(Buffer):
         175
         """
         return self.species.gyromagnetic_ratio * np.abs(self.effective_field())
-
-    def bias_cautions(self) -> Iterator[Caution]:
-        """The lower manifold's precession is not followed."""
-        yield Caution(
-            self.polarisation < _HIGH_POLARISATION,
-            "the bias leaves out the lower hyperfine manifold, whose precession shifts a fitted frequency by "
-            f"about 1 nT in the Earth's field at a polarisation below {_HIGH_POLARISATION:g}",
-        )
 
 
 def _cautions(device: Pump) -> Iterator[Caution]:

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from qtwin_support.sensors.assembled import Assembled
-from qtwin_support.sensors.channels.noisy import WithChannels
-from qtwin_support.sensors.declarations import Caution, Part
+from qtwin_support.sensors.channels.noisy import AMBIENT, AMBIENT_COLOUR
+from qtwin_support.sensors.declarations import Caution, Channel, Part
 from qtwin_support.units import Quantity
 
 
-class Surroundings(WithChannels, Assembled):
+class Surroundings(Assembled):
     """The parameters of the field that is measured, in SI."""
 
     field: Annotated[float, Quantity("T", low=0, high=0.01)] = Field(
@@ -34,4 +34,4 @@ def _faults(device: Surroundings) -> Iterator[Caution]:
     )
 
 
-PART = Part("surroundings", Surroundings, faults=_faults)
+PART = Part("surroundings", Surroundings, channels=(Channel(AMBIENT, "T", AMBIENT_COLOUR),), faults=_faults)

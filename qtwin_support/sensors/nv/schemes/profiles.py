@@ -14,13 +14,12 @@ from qtwin_support.noise.profile import ORDER, Piece, area, box, nodes, sampled
 from qtwin_support.sensors.channels.noisy import AMBIENT
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.nv.coefficients import pumping
-from qtwin_support.sensors.nv.operators import ten_level_model
-from qtwin_support.sensors.nv.optics import BRIGHT
+from qtwin_support.sensors.nv.operators import BRIGHT, ten_level_model
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.schemes.phase_variance import IN_PULSES
 from qtwin_support.sensors.nv.schemes.program import Program
 from qtwin_support.sensors.nv.schemes.readout import OpticalReadout, Readout
 from qtwin_support.sensors.nv.schemes.timeline import pulse_length
-from qtwin_support.sensors.nv.shared.strength import IN_PULSES
 
 _DRIVES = ("drive_x", "drive_y", "upper_drive_x", "upper_drive_y")
 # The constant steps that stand for a shaped pulse, and the most panels in one drive.
@@ -47,27 +46,20 @@ class _Span(NamedTuple):
     turns: Any = 0.0
 
 
-def cycle_profiles(
-    device: NVParts, cycle: list[list[Program]], readout: Readout, channels: Sequence[str]
-) -> list[ShotProfiles]:
-    """For each shot of the cycle, averaged over the nucleus. All shots have the same pieces."""
-    model, lines = ten_level_model(device.excited_state), len(cycle[0])
-    shots = _sequences(device, [program for shot in cycle for program in shot], channels)
+def cycle_profiles(cycle: list[Program], readout: Readout, channels: Sequence[str]) -> list[ShotProfiles]:
+    """For each shot of the cycle, summed over the members. All shots have the same pieces."""
+    device, total = readout.members.device, readout.members.total
+    model, shots = ten_level_model(device.excited_state), _sequences(device, cycle, channels)
     observable: Any = BRIGHT
     initial, start, dark, swing = BRIGHT, 0.0, 0.0, 1.0
     if isinstance(readout, OpticalReadout):
         before, after = _laser_pulses(device, readout, [name for name in channels if name == "laser"])
         shots = [[*before, *shot, *after] for shot in shots]
-        initial, observable, dark, swing = readout.initial, "photons", readout._dark, readout._swing
+        initial, observable, dark, swing = readout.initial, "photons", readout.dark, readout.swing
         start = -sum(span.duration for span in before)
     solved = [sensitivities(model, initial, [x for span in s for x in span.steps], observable) for s in shots]
-    found = [
-        ShotProfiles(
-            (sum(mean for mean, _ in solved[k : k + lines]) / lines - dark) / swing, {n: [] for n in channels}
-        )
-        for k in range(0, len(solved), lines)
-    ]
-    place, factor = 0, 1 / (lines * np.asarray(swing)[..., None])
+    found = [ShotProfiles((total(mean) - dark) / swing, {n: [] for n in channels}) for mean, _ in solved]
+    place, factor = 0, 1 / np.asarray(swing)[..., None]
     for span in shots[0]:
         steps = [values[place : place + len(span.steps)] for _, values in solved]
         for name in {name for shot in steps for step in shot for name in step}:
@@ -75,9 +67,8 @@ def cycle_profiles(
             begins, lasts = (
                 _as_if_finite(device, start, span) if name in IN_PULSES else (start, span.duration)
             )
-            for k, shot in enumerate(found):
-                values = factor * sum(each[k * lines + 1 : (k + 1) * lines], each[k * lines])
-                shot.profiles[name].append(_piece(begins, lasts, values, span))
+            for shot, values in zip(found, each, strict=True):
+                shot.profiles[name].append(_piece(begins, lasts, factor * total(values, trailing=1), span))
         start, place = start + span.duration, place + len(span.steps)
     return found
 
@@ -160,7 +151,7 @@ def _laser_pulses(
     device: NVParts, readout: OpticalReadout, channels: Sequence[str]
 ) -> tuple[list[_Span], list[_Span]]:
     """The light before and after the sequence. Of a long preparation, only the end is remembered."""
-    first, *before = readout._before
+    first, *before = readout.before
     remembered = np.minimum(
         first.duration, _MEMORY / pumping(device.baseline.pump_power())["pump"] + _SINGLET_MEMORY
     )
@@ -177,7 +168,7 @@ def _laser_pulses(
 
     early = [span(Segment(forgotten, first.coefficients), lit=False)] if np.any(forgotten) else []
     late = map(span, [Segment(remembered, first.coefficients), *before])
-    return [*early, *late], [span(segment) for segment in readout._after]
+    return [*early, *late], [span(segment) for segment in readout.after]
 
 
 def _edges(steps: list[Segment]) -> tuple[float, ...]:

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, value, without_inner
+from qtwin_support.engine.jet import Batched, value
 from qtwin_support.engine.response import resolvent
 from qtwin_support.noise.spectra import Line
 from qtwin_support.sensors.channels.noisy import AMBIENT
 from qtwin_support.sensors.channels.transfer import Parts, Responses, per_slope
 from qtwin_support.sensors.declarations import Coefficients, Reading
+from qtwin_support.sensors.members import Members, members
 from qtwin_support.sensors.nv import coefficients as terms
-from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE, GYROMAGNETIC_RATIO
+from qtwin_support.sensors.nv.coefficients import detuned
+from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
 from qtwin_support.sensors.nv.operators import EXCITED, ten_level_model
-from qtwin_support.sensors.nv.schemes.continuous import _undriven, line_dilution, lock_in, steady_terms
-from qtwin_support.sensors.nv.schemes.scheme import detuned
-from qtwin_support.sensors.nv.shared.wander import OF_POWER, as_laser_noise, held_tangents
+from qtwin_support.sensors.nv.schemes.line import line_dilution, lock_in, steady_terms, undriven_level
+from qtwin_support.sensors.nv.schemes.scheme import OF_POWER, as_laser_noise, held_tangents
 
 Gain = Callable[[Any], np.ndarray]
 
@@ -108,10 +109,12 @@ def _wander(device: Any, reading: Reading, names: Sequence[str]) -> dict[str, tu
         return {}
 
     def difference(changed: Any) -> Batched:
-        return changed.bright_rate() * line_dilution(changed) * without_inner(lock_in(changed)[0])
+        return changed.bright_rate() * line_dilution(changed) * lock_in(changed, with_slope=False)[0]
 
     def mean(changed: Any) -> Batched:
-        return changed.bright_rate() * (1 - line_dilution(changed) * (1 - without_inner(lock_in(changed)[1])))
+        return changed.bright_rate() * (
+            1 - line_dilution(changed) * (1 - lock_in(changed, with_slope=False)[1])
+        )
 
     slope = reading.slope * device.bright_rate() * line_dilution(device)
     apart, together = (held_tangents(device, names, count) for count in (difference, mean))
@@ -152,8 +155,7 @@ class _MeasuredLine:
         return _flat(size * self.signal), _flat(size * level)
 
     def detector(self) -> tuple[Gain, Gain | None]:
-        per_count = ELEMENTARY_CHARGE if self.device.noise["detector"].unit == "A" else 1.0
-        swing = per_count * self.device.bright_rate() * self.dilution
+        swing = self.device.bright_rate() * self.dilution / self.device.counts_per_noise_unit()
         return _flat(0.0), _flat(per_slope(self.per_signal, swing))
 
 
@@ -161,37 +163,46 @@ class _SolvedLine(_MeasuredLine):
     """The spin's own response, from the resolvent on each flank."""
 
     @cached_property
-    def _flanks(self) -> list[list[Coefficients]]:
-        device, depth = self.device, self.device.number("modulation_depth")
-        shifts = device.hyperfine_shifts(locked=True)
-        return [[steady_terms(detuned(device, side * depth), x) for x in shifts] for side in (1, -1)]
+    def _members(self) -> Members:
+        return members(self.device)
+
+    @cached_property
+    def _flanks(self) -> list[Coefficients]:
+        depth = self.device.number("modulation_depth")
+        return [steady_terms(detuned(self._members.device, side * depth)) for side in (1, -1)]
 
     @cached_property
     def _per_excited(self) -> Batched:
-        return self.per_signal / value(_undriven(self.device))
+        return self.per_signal / value(undriven_level(self.device))
 
     def _gain(self, coefficients: Coefficients, coupling: Coefficients) -> Gain:
-        return resolvent(ten_level_model(self.device.excited_state), coefficients, EXCITED, coupling)[0]
+        model = ten_level_model(self.device.excited_state)
+        gain, ensemble = resolvent(model, coefficients, EXCITED, coupling)[0], self._members
+        if not ensemble.axes:
+            return gain
+        ndim = np.ndim(ensemble.weights) - ensemble.axes
+
+        def summed(frequency: Any) -> np.ndarray:
+            # The members' axes go between the frequencies' own and those of the batch.
+            f = np.array(frequency, ndmin=ndim)
+            return ensemble.total(gain(np.expand_dims(f, tuple(range(-ndim - ensemble.axes, -ndim)))))
+
+        return summed
 
     def _paths(self, coupling: Coefficients) -> tuple[Gain, Gain]:
-        above, below = ([self._gain(line, coupling) for line in flank] for flank in self._flanks)
-
-        def combined(sign: int) -> Gain:
-            size = self._per_excited / (2 * len(above))
-            return lambda f: size * sum(a(f) + sign * b(f) for a, b in zip(above, below, strict=True))
-
-        return combined(-1), combined(1)
+        (above, below), size = (self._gain(flank, coupling) for flank in self._flanks), self._per_excited / 2
+        return lambda f: size * (above(f) - below(f)), lambda f: size * (above(f) + below(f))
 
     def ambient(self) -> tuple[Gain, Gain | None]:
         return self._paths(self.device.zeeman(self.device.field_gain()))[0], None
 
     def amplitude(self) -> tuple[Gain, Gain | None]:
-        return self._paths({name: x for name, x in self._flanks[0][0].items() if "drive" in name})
+        return self._paths({name: x for name, x in self._flanks[0].items() if "drive" in name})
 
     def laser(self) -> tuple[Gain, Gain]:
-        light = terms.pumping(self.device.pump_power())
+        light = terms.pumping(self._members.device.pump_power())
         (apart, together), left = self._paths(light), self.laser_left
-        undriven = self._gain(steady_terms(self.device, driven=False), light)
+        undriven = self._gain(steady_terms(self._members.device, driven=False), light)
         # The centres that the microwaves miss shine too.
         others = (per_slope(1.0, self.dilution) - 1) * self._per_excited
         return lambda f: left * apart(f), lambda f: left * (together(f) + others * undriven(f))

@@ -13,12 +13,11 @@ from qtwin_support.noise.profile import Piece, area, box, scaled, transform
 from qtwin_support.sensors.channels.noisy import AMBIENT, sampled_noise
 from qtwin_support.sensors.channels.transfer import Pairs, Responses, Shots, Transfer, per_slope
 from qtwin_support.sensors.declarations import Reading
-from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE
-from qtwin_support.sensors.nv.schemes.readout import OpticalReadout, Readout, laser_time, readout_of
-from qtwin_support.sensors.nv.schemes.timeline import sensing_start, total_length
-from qtwin_support.sensors.nv.shared.profiles import ShotProfiles, cycle_profiles
-from qtwin_support.sensors.nv.shared.strength import IN_PULSES, ceiling
-from qtwin_support.sensors.nv.shared.wander import OF_POWER, as_laser_noise, held_tangents
+from qtwin_support.sensors.nv.schemes.phase_variance import IN_PULSES, ceiling
+from qtwin_support.sensors.nv.schemes.profiles import ShotProfiles, cycle_profiles
+from qtwin_support.sensors.nv.schemes.readout import OpticalReadout, laser_time
+from qtwin_support.sensors.nv.schemes.scheme import OF_POWER, as_laser_noise, held_tangents
+from qtwin_support.sensors.nv.schemes.timeline import sensing_start, timeline, total_length
 
 _OF_SPIN = (AMBIENT, "phase", "amplitude")
 _MAX_HARMONICS = 20_000
@@ -27,43 +26,27 @@ Cycle = list[list[Piece]]
 """A sensitivity function for each shot."""
 
 
-def pulsed_responses(device: Any, reading: Reading, names: Sequence[str]) -> Responses:
+def pulsed_responses(scheme: Any, reading: Reading, names: Sequence[str]) -> Responses:
+    """Of a `Pulsed` scheme, whose device is its own baseline or has one."""
     if np.any(reading.duration == 0):
         raise InputError("dead_time: shared noise needs a shot that takes some time. Raise it, or tau.")
-    response = _Response(device, reading, names)
+    response = _Response(scheme, reading, names)
     return Responses(response.period, {name: response.transfer(name) for name in names})
-
-
-def _scale(device: Any, readout: Readout) -> tuple[Batched, Batched]:
-    """N and c, where a shot with the signal p counts N (1/2 + c (p - 1/2))."""
-    scheme = device.scheme
-    contrast = scheme._contrast_of(readout)
-    return scheme._counts(readout, contrast)[1], contrast / (2 - contrast) if device.is_optical else contrast
 
 
 class _Response:
     """What is shared between the channels of one batch of devices."""
 
-    def __init__(self, device: Any, reading: Reading, names: Sequence[str]) -> None:
-        self.device, self.reading, self.names = device, reading, names
-        self.cycle = device.scheme.cycle()
-        self.intervals = self.cycle[0][0].intervals
-        self.period = len(self.cycle) * reading.duration
-        self.weights = [1.0] if len(self.cycle) == 1 else [0.5, -0.5]
-
-    @cached_property
-    def readout(self) -> Readout:
-        return readout_of(self.device)
-
-    @cached_property
-    def scale(self) -> tuple[Batched, Batched]:
-        return _scale(self.device, self.readout)
+    def __init__(self, scheme: Any, reading: Reading, names: Sequence[str]) -> None:
+        self.scheme, self.device, self.reading, self.names = scheme, scheme.device, reading, names
+        self.intervals, self.weights = timeline(self.device), [0.5, -0.5] if scheme.is_paired else [1.0]
+        self.period = len(self.weights) * reading.duration
 
     @cached_property
     def shots(self) -> list[ShotProfiles]:
         lit = any(name in self.names for name in ("laser", *OF_POWER))
         channels = [AMBIENT, *(IN_PULSES & set(self.names)), *(["laser"] if lit else [])]
-        return cycle_profiles(self.device, self.cycle, self.readout, channels)
+        return cycle_profiles(self.scheme.cycle(), self.scheme.readout, channels)
 
     @cached_property
     def own_slope(self) -> np.ndarray:
@@ -126,13 +109,13 @@ class _Response:
 
     @cached_property
     def _laser(self) -> Cycle:
-        device, (_, contrast), cycle = self.device, self.scale, []
+        device, (_, contrast), cycle = self.device, self.scheme.scale, []
         left = 1 / np.sqrt(device.rejection)
         for shot in self.shots:
             pieces = list(shot.profiles["laser"])
-            if isinstance(self.readout, OpticalReadout):
+            if isinstance(self.scheme.readout, OpticalReadout):
                 # The solved centre's own light is in the profile. The background follows the power.
-                background = per_slope(0.5, contrast) - (1 / self.readout.contrast - 0.5)
+                background = per_slope(0.5, contrast) - (1 / self.scheme.readout.contrast - 0.5)
                 pieces[-1] = _with_level(pieces[-1], background)
             else:
                 pieces.append(self._window(per_slope(0.5, contrast) + shot.signal - 0.5))
@@ -142,23 +125,23 @@ class _Response:
         return cycle
 
     def _detector(self) -> Cycle:
-        (photons, contrast), device = self.scale, self.device
-        per_count = ELEMENTARY_CHARGE if device.noise["detector"].unit == "A" else 1.0
-        size = per_slope(device.readout_window / per_count, photons * contrast)
+        (photons, contrast), device = self.scheme.scale, self.device
+        size = per_slope(device.readout_window * device.counts_per_noise_unit(), photons * contrast)
         gate = [self._window(-size, gate=True)] if device.reference == "gate" else []
-        return [[self._window(size), *gate]] * len(self.cycle)
+        return [[self._window(size), *gate]] * len(self.weights)
 
     @cached_property
     def _wander(self) -> dict[str, np.ndarray]:
         """G(0) of each parameter, from the count itself, since the calibration does not follow."""
-        device, (photons, contrast), slope = self.device, self.scale, self.reading.slope
+        device, (photons, contrast), slope = self.device, self.scheme.scale, self.reading.slope
         of_spin = np.sign(slope) * np.abs(self.own_slope) if sampled_noise(device.baseline) else slope
 
         def estimate(changed: Any) -> Batched:
-            p, (now, swing) = changed.read().signal, _scale(changed, readout_of(changed))
+            scheme = changed.scheme
+            p, (now, swing) = scheme.mean_signal(), scheme.scale
             # A gate is divided out, and a pair subtracts the mean level.
             gain = 1.0 if device.reference == "gate" else now / photons
-            level = gain * (swing * (p - 0.5) + (0.5 if len(self.cycle) == 1 else 0.0))
+            level = gain * (swing * (p - 0.5) + (0.5 if len(self.weights) == 1 else 0.0))
             return per_slope(p, of_spin) + per_slope(per_slope(level, contrast) - p, slope)
 
         others = (*_OF_SPIN, *OF_POWER, "laser", "detector")
