@@ -93,7 +93,7 @@ def budget(
 ) -> None:
     """Say what limits each metric of a device."""
     from qtwin_support.studies.budget import budget
-    from qtwin_support.studies.intervals import find_intervals
+    from qtwin_support.studies.uncertainty import find_intervals
 
     loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
     if axes and (intervals or uncertain):

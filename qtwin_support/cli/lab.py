@@ -141,7 +141,7 @@ def fit(
     outputs.save(result)
     notes = []
     if write:
-        from qtwin_support.lab.fits.write_fit import record_fit
+        from qtwin_support.lab.fits.write_device import record_fit
 
         notes.append(record_fit(result, write))
     outputs.show(result, above=result.read, below=notes)

@@ -10,10 +10,9 @@ from qtwin_support.engine.jet import Batched, linear, stack
 from qtwin_support.engine.model import Model, hermitian
 from qtwin_support.engine.physical import warn_of_overflow
 from qtwin_support.engine.propagate.basis import expectation_row, from_coordinates, to_coordinates
-from qtwin_support.engine.propagate.blocks import BlockSolver
+from qtwin_support.engine.propagate.blocks import BlockSolver, rows_of
 from qtwin_support.engine.propagate.footprint import note_footprint
 from qtwin_support.engine.propagate.reduction import Reduction, reduce_model
-from qtwin_support.engine.propagate.rows import rows_of
 from qtwin_support.engine.segments import Segment, check_segments, listed_segments
 from qtwin_support.errors import InputError, unknown_name
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtwin_support.engine.gpu.transfers import constant
+from qtwin_support.engine.gpu.launch import constant
 from qtwin_support.errors import InputError
 from qtwin_support.memory import check_fits
 from qtwin_support.noise.spectra import Line, OrnsteinUhlenbeck, Spectrum, Telegraph, White, quadrature

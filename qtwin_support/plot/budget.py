@@ -11,10 +11,9 @@ from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import active, bar_count, metric_curve, metric_map, share_bars, share_curves
 from qtwin_support.plot.style import display_name, literal, styled
 from qtwin_support.results.budget import METRICS, Budget, limiter, one_device, players
-from qtwin_support.results.budget_table import wander_text
+from qtwin_support.results.budget_table import gain_table, share_table, wander_text
 from qtwin_support.results.device_record import budget_command
 from qtwin_support.results.result import contents, summary
-from qtwin_support.results.share_tables import gain_table, share_table
 from qtwin_support.results.summary import limiter_counts
 from qtwin_support.sensors.channels.noisy import every_mechanism
 from qtwin_support.sensors.device import hooks

@@ -13,10 +13,9 @@ from qtwin_support.plot.style import display_name, literal, mark_synthetic, span
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.result import contents
 from qtwin_support.studies.design import Design
-from qtwin_support.studies.design.cuts import cuts
 from qtwin_support.studies.design.ranges import Range
 from qtwin_support.studies.design.requirements import design_units, floor_of
-from qtwin_support.studies.design.result import workings
+from qtwin_support.studies.design.result import cuts, workings
 from qtwin_support.units import prefixed_unit
 
 _LABELS = {"robustness": "$R - 1$", "rmse": "RMSE", "nrmse": "NRMSE"}

@@ -20,7 +20,7 @@ from qtwin_support.plot.style import mark_synthetic, styled
 from qtwin_support.results.device_record import FILE_NAME, device_file_text, device_table
 from qtwin_support.results.result import Result, contents
 from qtwin_support.sensors.loading.build import SENSORS
-from qtwin_support.studies.intervals import find_intervals
+from qtwin_support.studies.uncertainty import find_intervals
 
 _INCHES, _DPI = 4.0, 200
 

@@ -9,7 +9,7 @@ import pytest
 from nbformat.v4 import new_code_cell as code
 
 import qtwin_support as qtwin
-from qtwin_support.batch.chapter_parameters import checked_parameters, default_parameters
+from qtwin_support.batch.chapters import checked_parameters, default_parameters
 from qtwin_support.sensors.loading.device_file import read_device_file
 
 ROOT = Path(__file__).parents[2]

@@ -6,9 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from qtwin_support.noise.allan import record_allan
-from qtwin_support.noise.peaks import find_lines
-from qtwin_support.noise.records import record_density
+from qtwin_support.noise.records import find_lines, record_allan, record_density
 
 STEP = 1e-3
 

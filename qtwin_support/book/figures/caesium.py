@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from qtwin_support.book.figures.stamp import stamp
 from qtwin_support.lab.cardiac import Magnetocardiogram
-from qtwin_support.plot import cardiac_panels
+from qtwin_support.plot import cardiac
 from qtwin_support.plot.style import styled
 
 
@@ -18,10 +18,10 @@ def analysis(heart: Magnetocardiogram) -> Figure:
     numbers = 1 + np.arange(len(shares))
     grid[0, 0].bar(numbers, 100 * shares, log=True)
     grid[0, 0].set(xlabel="principal component", ylabel="variance (%)", xticks=numbers)
-    cardiac_panels.spectra(grid[0, 1], heart)
-    cardiac_panels.mean_beat(grid[1, 0], heart)
+    cardiac.spectra(grid[0, 1], heart)
+    cardiac.mean_beat(grid[1, 0], heart)
     grid[1, 0].set_ylim(top=1.3 * grid[1, 0].get_ylim()[1])
-    cardiac_panels.fit_against_data(grid[1, 1], heart)
+    cardiac.fit_against_data(grid[1, 1], heart)
     titles = ("(a) The room's pattern", "(b) Its rejection", "(c) The mean beat", "(d) The fit")
     for axes, title in zip(grid.flat, titles, strict=True):
         axes.set_title(title)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qtwin_support.display import palette
 from qtwin_support.lab.cardiac import ErrorMap, Magnetocardiogram
-from qtwin_support.plot import cardiac_panels
+from qtwin_support.plot import cardiac
 from qtwin_support.plot.style import styled
 from qtwin_support.results.result import Result
 from qtwin_support.units import format_quantity
@@ -23,8 +23,8 @@ def _note(axes: Axes, text: str) -> None:
 def heartbeat(heart: Magnetocardiogram) -> Figure:
     """The field map at the QRS peak, and the mean beat."""
     figure, (field, beat) = plt.subplots(1, 2, figsize=(6.5, 3.2))
-    cardiac_panels.field_map(field, heart)
-    cardiac_panels.mean_beat(beat, heart)
+    cardiac.field_map(field, heart)
+    cardiac.mean_beat(beat, heart)
     for stamp in [text for text in field.texts if "synthetic" in text.get_text()]:
         stamp.remove()  # the other panel's stamp serves the figure
     field.set_title("At the QRS peak")
@@ -58,7 +58,7 @@ def margins(heart: Magnetocardiogram, response: Result, floor: float) -> Figure:
 def localisation(errors: ErrorMap, target: float, marks: Mapping[str, float], invented: bool) -> Figure:
     """The map of `errors`, with stars at the noises `marks`. `invented` says that it is of a stand-in."""
     figure, axes = plt.subplots(figsize=(5.6, 3.6))
-    cardiac_panels.localisation_map(axes, errors, target, marks)
+    cardiac.localisation_map(axes, errors, target, marks)
     if invented:
         _note(axes, "synthetic array and source")
     return figure

@@ -1,20 +1,40 @@
 """Scaling and squaring for many small matrices at once, compiled.
 
 Each entry of a slot (see `exponential_layout`) is a row of WIDTH cells of the batch: one vector register.
+
+A product's instructions are written out for each size, so that one of its rows, and a right-hand matrix of
+up to 5 x 5, stay in registers. One loop for all sizes would load two values for every multiplication.
 """
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
 
 from qtwin_support.engine.jet import Batched, closed_keys, common_shape, parts_of, unpacked
 from qtwin_support.engine.kernels.compiled import compiled
 from qtwin_support.engine.kernels.exponential_layout import Action, action_layout, slot_layout
-from qtwin_support.engine.kernels.lanes import at_least, larger, magnitude, power_of_two, row_operations
-from qtwin_support.engine.kernels.small_products import WIDTH, multiply_add
+from qtwin_support.engine.kernels.lanes import (
+    ROWS,
+    Lanes,
+    at_least,
+    larger,
+    magnitude,
+    power_of_two,
+    primitive,
+    row_operations,
+)
 from qtwin_support.engine.kernels.threads import run_in_threads
-from qtwin_support.engine.propagate.reduction import Block
+from qtwin_support.engine.propagate.reduction import SMALL_BLOCK, Block
+
+# One register of the widest processors. Wider rows would push the matrices out of the first cache.
+WIDTH = 8
+_HELD_UP_TO_SIZE = 5
+
+_LANES = Lanes(WIDTH)
 
 load, store, fill = row_operations(WIDTH)
 
@@ -24,6 +44,53 @@ _SLOTS = 7
 _PRODUCTS_PER_THREAD = 4096
 _LARGEST_SCALE = 2.0**1023
 _NO_ACTION = Action(np.zeros((0, 2), dtype=np.int64), np.zeros(0, dtype=np.int64))
+
+
+@primitive
+def multiply_add(
+    _: Any, work: Any, rows: Any, size: Any, out: Any, base: Any, left: Any, right: Any, gain: Any
+) -> Any:
+    """out = base + gain left right, where each name is the row of `work` at which a matrix starts.
+
+    `right` is (size, size) and the others are (rows, size). `out` may be `base`, but not a factor.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        work, rows, size, *starts, gain = arguments
+        matrices = [_LANES.address(context, builder, work, start) for start in starts]
+        done = builder.append_basic_block()
+        cases = builder.switch(size, done)
+        for n in range(1, SMALL_BLOCK + 1):
+            cases.add_case(n, case := builder.append_basic_block())
+            builder.position_at_end(case)
+            _write_product(builder, n, rows, matrices, gain)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return context.get_dummy_value()
+
+    return types.none(ROWS, *[types.int64] * 6, _LANES), generate
+
+
+def _write_product(builder: Any, n: int, rows: Any, matrices: list[Any], gain: Any) -> None:
+    def at(matrix: Any, k: int) -> Any:
+        return builder.gep(matrix, [rows.type(k)])
+
+    def load(matrix: Any, k: int) -> Any:
+        return builder.load(at(matrix, k), align=8)
+
+    right = matrices[3]
+    held = [load(right, k) for k in range(n * n)] if n <= _HELD_UP_TO_SIZE else None
+    with cgutils.for_range(builder, rows) as loop:
+        out, base, left = (builder.gep(x, [builder.mul(loop.index, rows.type(n))]) for x in matrices[:3])
+        totals = [load(base, j) for j in range(n)]
+        for k in range(n):
+            factor = builder.fmul(load(left, k), gain)
+            for j in range(n):
+                element = held[k * n + j] if held else load(right, k * n + j)
+                term = builder.fmul(factor, element, flags=["contract"])
+                totals[j] = builder.fadd(totals[j], term, flags=["contract"])
+        for j, total in enumerate(totals):
+            builder.store(total, at(out, j), align=8)
 
 
 def compiled_exponential(

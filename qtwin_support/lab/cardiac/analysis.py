@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtwin_support.errors import InputError, InputWarning, PhysicsWarning
-from qtwin_support.lab.cardiac.averaging import AverageBeat, average_beats
-from qtwin_support.lab.cardiac.beats import Beats, beats_of
+from qtwin_support.lab.cardiac.beats import AverageBeat, Beats, average_beats, beats_of
 from qtwin_support.lab.cardiac.channel_spectra import (
     CARDIAC_BAND,
     FLOOR_BAND,

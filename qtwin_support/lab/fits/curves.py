@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qtwin_support.errors import InputError
+from qtwin_support.lab.fits.cautions import Doubt, parameter_doubts, residual_doubts
 from qtwin_support.lab.fits.columns import Curve
-from qtwin_support.lab.fits.doubts import Doubt, parameter_doubts, residual_doubts
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.frequencies import among_aliases
 from qtwin_support.lab.fits.separable import CurveModel, Points, Solution, refine, solve

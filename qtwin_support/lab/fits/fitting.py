@@ -12,9 +12,9 @@ from qtwin_support.constants import NITROGEN_HYPERFINE
 from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
+from qtwin_support.lab.fits.cautions import objection
 from qtwin_support.lab.fits.columns import Curve, Selection, as_whole_echo, read_curve
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
-from qtwin_support.lab.fits.doubts import objection
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
 from qtwin_support.lab.fits.odmr.profiles import FORMS
 from qtwin_support.lab.fits.odmr.search import MAX_LINES

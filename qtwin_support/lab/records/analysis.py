@@ -11,9 +11,19 @@ from qtwin_support.lab.ranges import Range
 from qtwin_support.lab.records.clock import Samples, evenly_spaced
 from qtwin_support.lab.records.reading import Record, as_table, read_record
 from qtwin_support.lab.records.result import RecordNoise, band_edges, band_means
-from qtwin_support.noise.allan import record_allan, round_times
-from qtwin_support.noise.peaks import MAX_LINES, Peak, find_lines, noise_floor
-from qtwin_support.noise.records import SHORTEST_SEGMENT, Density, record_density, segment_length, stretches
+from qtwin_support.noise.records import (
+    MAX_LINES,
+    SHORTEST_SEGMENT,
+    Density,
+    Peak,
+    find_lines,
+    noise_floor,
+    record_allan,
+    record_density,
+    round_times,
+    segment_length,
+    stretches,
+)
 from qtwin_support.results.base import FORMAT
 from qtwin_support.units import Quantity, format_quantity
 from qtwin_support.units.points import MAX_TIMES, Points, positive_points, time_text

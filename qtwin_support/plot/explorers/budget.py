@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qtwin_support.plot.explorers.bars import bars_html
-from qtwin_support.plot.explorers.controls import COARSE, Control, round_values, slider
-from qtwin_support.plot.explorers.explorer import Explorer, load_nv
+from qtwin_support.plot.explorers.explorer import COARSE, Control, Explorer, load_nv, round_values, slider
 from qtwin_support.plot.explorers.frames import frames_html
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.nv.device import NVDevice

@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from qtwin_support.batch.sweep import make_sweep
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.plot.explorers.bars import bars_html, plain_name
-from qtwin_support.plot.explorers.controls import Control, menu
-from qtwin_support.plot.explorers.explorer import Explorer
+from qtwin_support.plot.explorers.explorer import Control, Explorer, menu
 from qtwin_support.plot.explorers.frames import warnings_by_cell
 from qtwin_support.plot.explorers.markup import image_html
 from qtwin_support.plot.panels import metric_map, sweep_axis

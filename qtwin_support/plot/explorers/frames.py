@@ -9,7 +9,7 @@ import numpy as np
 from qtwin_support.batch.evaluate import sensitivity_cautions
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.plot.explorers.bars import bars_html, panels_at
-from qtwin_support.plot.explorers.controls import Control
+from qtwin_support.plot.explorers.explorer import Control
 from qtwin_support.plot.explorers.markup import asset, messages_html, slider_html
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.result import contents

@@ -12,8 +12,7 @@ from qtwin_support.errors import InputError, PhysicsWarning, quoted
 from qtwin_support.lab.cardiac import ErrorMap, Localiser, Sensors, error_map, example_array
 from qtwin_support.lab.cardiac.dipoles import Kind
 from qtwin_support.lab.cardiac.monte_carlo import TARGET
-from qtwin_support.plot.explorers.controls import COARSE, round_values, slider
-from qtwin_support.plot.explorers.explorer import Explorer
+from qtwin_support.plot.explorers.explorer import COARSE, Explorer, round_values, slider
 from qtwin_support.plot.explorers.markup import image_html, paragraph, plain_ticks, two_panels
 from qtwin_support.plot.style import mark_synthetic, styled
 from qtwin_support.units import format_quantity

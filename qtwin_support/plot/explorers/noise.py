@@ -13,8 +13,7 @@ from qtwin_support.batch.evaluate import sensitivity_cautions
 from qtwin_support.batch.sweep import make_sweep
 from qtwin_support.display import palette
 from qtwin_support.errors import InputError
-from qtwin_support.plot.explorers.controls import COARSE, menu, round_values, slider
-from qtwin_support.plot.explorers.explorer import Explorer, load_nv
+from qtwin_support.plot.explorers.explorer import COARSE, Explorer, load_nv, menu, round_values, slider
 from qtwin_support.plot.explorers.markup import image_html, paragraph, plain_ticks, two_panels
 from qtwin_support.plot.panels import metric_curve, sweep_axis
 from qtwin_support.plot.style import mark_synthetic, styled

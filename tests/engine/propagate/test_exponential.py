@@ -4,10 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm, expm_frechet
 
 from qtwin_support.engine import tangent, value, variable
-from qtwin_support.engine.kernels.symmetry import sectors
-from qtwin_support.engine.propagate.exponential import COMPILE_FROM, propagated, propagator
+from qtwin_support.engine.kernels.exponential_layout import sectors
+from qtwin_support.engine.propagate.exponential import COMPILE_FROM, propagated, propagator, turn_of
 from qtwin_support.engine.propagate.reduction import SMALL_BLOCK, Block
-from qtwin_support.engine.propagate.rotation import turn_of
 
 
 def chain(size, pairs, seed):

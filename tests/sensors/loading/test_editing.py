@@ -2,7 +2,7 @@ import pytest
 
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.lab.fits.estimates import Estimate, Fit
-from qtwin_support.lab.fits.write_fit import record_fit
+from qtwin_support.lab.fits.write_device import record_fit
 
 
 def fitted(kind="ramsey", **parameters):

@@ -1,8 +1,7 @@
 """Metric-dependent attribution: the paper's Fig. 3 and the text about it."""
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.inferred import CONTRAST, LEAK, RELAXATION
-from qtwin_support.book.reproduction.no_result import ARITHMETIC
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import ARITHMETIC, CONTRAST, LEAK, RELAXATION
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import MICRO, MILLI, NANO, PICO, Twin
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO

@@ -6,9 +6,8 @@ import numpy as np
 
 from qtwin_support.book import caesium_course as course
 from qtwin_support.book import caesium_laboratory as laboratory
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.missing import CELL
-from qtwin_support.book.reproduction.no_result import ARITHMETIC
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import ARITHMETIC, CELL
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import MICRO, MILLI, NANO
 from qtwin_support.constants import BOHR_MAGNETON

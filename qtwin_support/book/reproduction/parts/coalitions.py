@@ -2,9 +2,15 @@
 
 import numpy as np
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.inferred import CONTRAST, LEAK, RELAXATION
-from qtwin_support.book.reproduction.no_result import ARITHMETIC, FIXED_AN_INPUT, RESTATED
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import (
+    ARITHMETIC,
+    CONTRAST,
+    FIXED_AN_INPUT,
+    LEAK,
+    RELAXATION,
+    RESTATED,
+)
 from qtwin_support.book.reproduction.row import Explanation, Place, Row
 from qtwin_support.book.reproduction.twin import NANO, PICO, Twin
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO

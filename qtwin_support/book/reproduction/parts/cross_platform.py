@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qtwin_support.book.reproduction.missing import ARRAY, RECORDING
+from qtwin_support.book.reproduction.explanations import ARRAY, RECORDING
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import MILLI, PICO
 from qtwin_support.lab import cardiac

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction import missing
-from qtwin_support.book.reproduction.no_result import ARITHMETIC
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import ARITHMETIC
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import MICRO, NANO, Twin
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO, zero_field_splitting
@@ -35,8 +34,8 @@ def rows(twin: Twin) -> list[Row]:
         ),
         FRINGES.row("Contrast at low strain (ours at 2.23 mW)", "0.46", high, why=why.HOPPING_CAP),
         FRINGES.row("Contrast at high strain (ours at 2.23 mW and 20 GHz)", "0.17", low, why=why.HOPPING_CAP),
-        FRINGES.row("Resolution at high contrast (nT)", "32", sharp, needs=missing.SETTINGS),
-        FRINGES.row("Resolution at low contrast (nT)", "87", blunt, needs=missing.SETTINGS),
+        FRINGES.row("Resolution at high contrast (nT)", "32", sharp, needs=why.SETTINGS),
+        FRINGES.row("Resolution at low contrast (nT)", "87", blunt, needs=why.SETTINGS),
     ]
 
 
@@ -77,9 +76,9 @@ def methods_rows(twin: Twin) -> list[Row]:
         ),
         READOUT.row("The budget's contrast, times 0.30", "0.137", 0.30 * used, no_result=ARITHMETIC),
         TABLE.row("Contrast at the operating point", "0.14", needed, why=why.BARE_CONTRAST),
-        READOUT.row("Photons in a shot at 10 ppm", "4.04e8", needs=missing.CONVERSION),
-        SPEED.row("Speed-up of eight GPUs over NumPy", "50 to 100", needs=missing.HARDWARE),
-        SPEED.row("Relative gap between GPU and CPU", "<1e-6", needs=missing.HARDWARE),
+        READOUT.row("Photons in a shot at 10 ppm", "4.04e8", needs=why.CONVERSION),
+        SPEED.row("Speed-up of eight GPUs over NumPy", "50 to 100", needs=why.HARDWARE),
+        SPEED.row("Relative gap between GPU and CPU", "<1e-6", needs=why.HARDWARE),
     ]
 
 

@@ -1,8 +1,7 @@
 """The abstract, whose claims the Introduction and the Discussion repeat."""
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.inferred import LEAK
-from qtwin_support.book.reproduction.no_result import RESTATED
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import LEAK, RESTATED
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import Twin
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qtwin_support import noise
-from qtwin_support.book.reproduction.missing import MAPS, SETTINGS
+from qtwin_support.book.reproduction.explanations import MAPS, SETTINGS
 from qtwin_support.book.reproduction.row import Place, Row
 
 FIDELITY = Place("Fig. S8", "notes/05-noise")

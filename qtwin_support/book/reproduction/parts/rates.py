@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from qtwin_support.book.contrast_table import ContrastTable
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction import missing
-from qtwin_support.book.reproduction.inferred import PUMP
-from qtwin_support.book.reproduction.no_result import ARITHMETIC
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import ARITHMETIC, PUMP
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import NANO, Twin
 from qtwin_support.sensors.nv import constants as c
@@ -52,7 +50,7 @@ def rows(twin: Twin) -> list[Row]:
             100 * _table_error(twin),
             PUMP,
         ),
-        TABLE.row("Speed-up from the table", "~10^6", needs=missing.CODE),
+        TABLE.row("Speed-up from the table", "~10^6", needs=why.CODE),
     ]
 
 

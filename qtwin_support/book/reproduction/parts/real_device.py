@@ -2,8 +2,8 @@
 
 from tempfile import TemporaryDirectory
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.missing import DIAMONDS
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import DIAMONDS
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import NANO, Twin
 from qtwin_support.book.stand_in_device import write_stand_in_device

@@ -4,9 +4,8 @@ import math
 
 from scipy.constants import c, e, h
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.missing import DIAMONDS
-from qtwin_support.book.reproduction.no_result import ARITHMETIC
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import ARITHMETIC, DIAMONDS
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import NANO
 from qtwin_support.lab.charge.emission import NV0_LINE, NV_MINUS_LINE, raman_line

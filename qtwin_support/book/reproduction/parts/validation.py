@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.book.reproduction import differences as why
-from qtwin_support.book.reproduction.inferred import PUMP, STEPS
-from qtwin_support.book.reproduction.missing import SETTINGS
-from qtwin_support.book.reproduction.no_result import FIXED_AN_INPUT, RESTATED
+from qtwin_support.book.reproduction import explanations as why
+from qtwin_support.book.reproduction.explanations import FIXED_AN_INPUT, PUMP, RESTATED, SETTINGS, STEPS
 from qtwin_support.book.reproduction.row import Place, Row
 from qtwin_support.book.reproduction.twin import MICRO, Twin
 from qtwin_support.engine import Segment, binomial_fisher, expect, tangent, value, variable

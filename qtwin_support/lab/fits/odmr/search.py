@@ -10,7 +10,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from qtwin_support.lab.fits.doubts import neighbour_correlation
+from qtwin_support.lab.fits.cautions import neighbour_correlation
 from qtwin_support.lab.fits.odmr.profiles import (
     FORMS,
     MULTIPLETS,

@@ -10,8 +10,8 @@ import numpy as np
 
 from qtwin_support.display.text_tables import Block, TextTable, Title
 from qtwin_support.errors import InputError
+from qtwin_support.lab.fits.cautions import Doubt, objection
 from qtwin_support.lab.fits.columns import Curve
-from qtwin_support.lab.fits.doubts import Doubt, objection
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, estimates_json
 from qtwin_support.lab.fits.odmr.field import Field, field_of
 from qtwin_support.lab.fits.odmr.profiles import MULTIPLETS, Family, Line, Spectrum, lines_of, step_of

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import qtwin_support as qtwin
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.lab import fit_curve
-from qtwin_support.lab.fits.write_fit import record_fit
+from qtwin_support.lab.fits.write_device import record_fit
 
 T, F = np.linspace(0.02, 6, 120), np.linspace(2830, 2850, 200)
 DIP = 1 - 0.02 / (1 + (F - 2841) ** 2)

@@ -1,7 +1,8 @@
-"""Why a result of ours differs from the paper's, as far as we can tell."""
+"""The explanations that a row of the reproduction table may cite."""
 
 from qtwin_support.book.reproduction.row import Explanation
 
+# Why a result of ours differs from the paper's, as far as we can tell.
 LEAKAGE_BIAS = Explanation(
     "leakage bias",
     """Every coalition with leakage has a bias that lies above the paper's by the same few nanotesla. This one
@@ -92,4 +93,95 @@ FOCUS = Explanation(
     """The paper does not say which formula it uses. Ours is the full width at half maximum of a focus in air,
     and other common definitions differ by as much. Our stand-ins use the paper's width, and no result
     depends on the depth.""",
+)
+
+# Inputs that the paper does not print, and that we worked out from its results.
+CONTRAST = Explanation(
+    "contrast",
+    """We use 0.4564, which is fixed by the sensitivity of the ideal device in Table S5. The
+    value also rounds to the paper's bare contrast of 0.46. No bias depends on it.""",
+)
+LEAK = Explanation(
+    "leaked light",
+    """The paper gives the leakage as a ratio of 10⁻⁵, and does not say of what. Its sensitivities need
+    10 µW in the dark at our pump rate, which is that ratio of 1 W. With the same ratio of a 1 mW pump,
+    [leakage would not limit the robustness](../paper/attribution.md).""",
+)
+RELAXATION = Explanation(
+    "relaxation rate",
+    """Table S5 needs each of the four relaxation jumps to run at 1/(5 ms). Relaxometry would report that as
+    5/3 ms, which is what our `t1` holds.""",
+)
+STEPS = Explanation(
+    "steps",
+    """The paper prints neither the wait nor the range of steps of Fig. S4. A wait of 1 µs and a largest step
+    of 1 µT give the error that it prints for that step.""",
+)
+PUMP = Explanation(
+    "pump rate",
+    """The paper prints no rate of excitation for a given power. We use 7.6 excitations a microsecond for
+    each milliwatt.""",
+)
+
+# What a result needs that we do not have.
+DIAMONDS = Explanation(
+    "the two diamonds",
+    """Their spectra and saturation curves are available from the authors on request. Our
+    [stand-ins](../notes/09-data.md) are built from the end points that the paper prints.""",
+)
+RECORDING = Explanation(
+    "the recording",
+    """The magnetocardiogram is a person's, and is rightly not public. Our synthetic one is given the paper's
+    noise floors and count of beats.""",
+)
+ARRAY = Explanation(
+    "the array",
+    """The positions of the sensors and the strength of the heart are not printed. We chose a pitch and a
+    source to suit these very figures. They fit together, and that is all that our values show.""",
+)
+CELL = Explanation(
+    "the cell",
+    """The sensitivity goes as the root of the interval between samples, and the projection floor needs the
+    volume of vapour. Neither is printed. Our 0.1 µs is a choice, and our volume comes from the paper's own
+    floor and coherence time.""",
+)
+CONVERSION = Explanation(
+    "the photon budget",
+    "The efficiency with which nitrogen becomes NV⁻, the volume and the light from a centre are not printed.",
+)
+SETTINGS = Explanation(
+    "unprinted settings",
+    """These demonstrations depend on settings that are not printed: the wait and the photon count of
+    Figs. 2b and S2, the noise of Fig. S2, and the decimation of Fig. S8.
+    Our values are for settings of our own.""",
+)
+MAPS = Explanation(
+    "the material maps",
+    """The paper's maps are synthetic, and it gives no formulas for them.
+    [Note 6a](../notes/06-spatial-maps.md) runs the same kind of job on maps of our own.""",
+)
+HARDWARE = Explanation(
+    "GPUs",
+    """These figures need hardware that we do not have. The paper used eight H100 cards, and our GPU back ends
+    have not run on any GPU. [Performance](performance.md) gives what we measure on a CPU.""",
+)
+CODE = Explanation(
+    "the authors' code",
+    """This is a timing of code that is not public. [Note 3](../notes/03-rates-and-contrast.md) counts the
+    solves that a table saves.""",
+)
+
+# Why a row tests nothing, whether or not it agrees.
+ARITHMETIC = Explanation(
+    "arithmetic on inputs",
+    """The number follows from the paper's constants by a line of arithmetic, without solving the model.
+    Agreement shows only that we have entered the same constants.""",
+)
+FIXED_AN_INPUT = Explanation(
+    "fixed an input",
+    "We chose an input that the paper does not print so that this very row would agree.",
+)
+RESTATED = Explanation(
+    "restates another row",
+    "The number is another row's in a different unit, or a ratio of other rows.",
 )

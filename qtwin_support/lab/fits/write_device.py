@@ -8,9 +8,13 @@ from typing import Any
 
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.files import atomic_write
+from qtwin_support.lab.fits.device_parameters import (
+    DeviceUpdate,
+    cell_update,
+    check_determined,
+    nv_update,
+)
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
-from qtwin_support.lab.fits.fitted import Findings, check_determined, diamond_findings
-from qtwin_support.lab.fits.fitted_cell import cell_findings
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import SENSORS, layers_of, load
 from qtwin_support.sensors.loading.editing import Edit, edit_into
@@ -31,7 +35,7 @@ def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
     before = _loaded(path.resolve()) if kind else None
     try:
         check_determined(fit)
-        found, cautions = _findings(fit, kind, settings, before)
+        found, cautions = _update(fit, kind, settings, before)
         replaced = [name for name in _replaced(kind, settings, layers[-1], found) if name not in found]
         edits = {name: _edit(x) for name, x in found.items()} | dict.fromkeys(replaced, Edit(None, None))
         with atomic_write(path) as scratch:
@@ -59,23 +63,23 @@ def _loaded(path: Path) -> Device | InputError:
             return error
 
 
-def _findings(
+def _update(
     fit: Fit, kind: type[Device] | None, settings: Mapping[str, Any], device: Device | InputError | None
-) -> Findings:
+) -> DeviceUpdate:
     if fit.kind == "fid":
         if kind is not CaesiumDevice:
             raise InputError("a fid fit describes a vapour cell. For NV fringes, use 'qtwin fit ramsey'.")
         if not isinstance(device, CaesiumDevice):
             raise InputError(f"its own decay is needed, and it does not load: {device}")
         assert isinstance(fit, CurveFit)
-        return cell_findings(fit, device)
-    found, cautions = diamond_findings(fit, settings)
+        return cell_update(fit, device)
+    found, cautions = nv_update(fit, settings)
     # The class of a user's own sensor is not at hand, so its file alone shows which parameters it has.
     known = kind.model_fields if kind else settings
     if (first := next(iter(found))) not in known:
         remedy = " For a cell's decay, use 'qtwin fit fid'." if kind is CaesiumDevice else ""
         raise InputError(f"its sensor has no parameter {first} for this {fit.kind} fit to set.{remedy}")
-    return Findings({name: x for name, x in found.items() if name in known}, cautions if kind else [])
+    return DeviceUpdate({name: x for name, x in found.items() if name in known}, cautions if kind else [])
 
 
 def _replaced(

@@ -1,16 +1,26 @@
-"""What each kind of fit means for a device: the parameters that it gives, and where the two may differ."""
+"""What each kind of fit means for a device: the parameters that it gives, and where the two may differ.
+
+A measured 1/T2 is no parameter of a cell: the nucleus slows spin destruction, and exchange and the probe add
+to it. So the cell's own decay is fitted in the same way, and `wall_relaxation` takes what is missing.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from qtwin_support.engine.jet import value
 from qtwin_support.errors import InputError
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
 from qtwin_support.lab.fits.odmr.spectrum import OdmrFit
+from qtwin_support.lab.fits.separable import CurveModel, Points, Shape, solve
+from qtwin_support.sensors.loading.build import load
+from qtwin_support.sensors.vapour.decay import solve_decay
+from qtwin_support.sensors.vapour.device import CaesiumDevice
+from qtwin_support.units import format_quantity
 
-Found = dict[str, Estimate | float | str]
+Parameters = dict[str, Estimate | float | str]
 """Parameters of a device. One that the fit's model held fixed has no error."""
 
 # For each kind of fit, its names for what it measures, and the device's.
@@ -27,9 +37,15 @@ _LEVELS = {"1/s": "count_rate", "A": "photocurrent"}
 # In hertz. A line this narrow would take a T2* of 3 ms.
 _NARROWEST_LINE = 100.0
 
+_ROUNDS = 6
+# Beyond this many lifetimes, a decay has no weight in its fit.
+_LIFETIMES = 8
 
-class Findings(NamedTuple):
-    parameters: Found
+
+class DeviceUpdate(NamedTuple):
+    """What to write into a device file, and what to say about it."""
+
+    parameters: Parameters
     cautions: list[str]
 
 
@@ -44,10 +60,10 @@ def check_determined(fit: Fit) -> None:
             raise InputError(f"{name} = {estimate} is not determined by the data.")
 
 
-def diamond_findings(fit: Fit, settings: Mapping[str, Any]) -> Findings:
+def nv_update(fit: Fit, settings: Mapping[str, Any]) -> DeviceUpdate:
     """What a fit gives to an NV device whose files hold `settings`."""
-    known: Found = {**fit.held, **fit.parameters}
-    found: Found = {ours: known[name] for name, ours in _NV_NAMES[fit.kind].items() if name in known}
+    known: Parameters = {**fit.held, **fit.parameters}
+    found: Parameters = {ours: known[name] for name, ours in _NV_NAMES[fit.kind].items() if name in known}
     if not found:
         raise InputError(
             "a device takes a saturation power, and has no parameter for a saturation intensity."
@@ -60,10 +76,10 @@ def diamond_findings(fit: Fit, settings: Mapping[str, Any]) -> Findings:
         found["hyperfine"] = fit.held["hyperfine"]
     if "dip" in found and (level := fit.parameters["level"]).unit in _LEVELS:
         found[_LEVELS[level.unit]] = level._replace(value=abs(level.value))
-    return Findings(found, list(_cautions(fit, found, settings)))
+    return DeviceUpdate(found, list(_nv_cautions(fit, found, settings)))
 
 
-def _cautions(fit: Fit, found: Found, settings: Mapping[str, Any]) -> Iterator[str]:
+def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> Iterator[str]:
     """Where the device's model means something else by a parameter than the measurement does."""
 
     def written(name: str, default: str) -> str:
@@ -119,3 +135,59 @@ def _steepness(fit: CurveFit) -> float:
     reach = width + fit.parameters.get("hyperfine", Estimate(0, 0)).value
     f = centre + reach * np.linspace(-1, 1, 2001)
     return float(np.abs(np.gradient(fit.curve(f), f)).max() / abs(3 * math.sqrt(3) / 4 * dip * level / width))
+
+
+def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
+    """The field, the relaxation and the readout with which `cell` gives the fitted decay."""
+    frequency, t2, amplitude, noise = (fit.parameters[n] for n in ("frequency", "t2", "amplitude", "noise"))
+    span, ratio = float(np.ptp(fit.x.values)), cell.species.gyromagnetic_ratio
+    interval, duration = span / (len(fit.x.values) - 1), min(span, _LIFETIMES * t2.value)
+    field, walls, rate_error = frequency.value / ratio, 0.0, t2.error / t2.value**2
+    stretch = fit.parameters["stretch"].value if "stretch" in fit.parameters else float(fit.held["stretch"])
+    for _ in range(_ROUNDS):
+        changes = {"field": field, "wall_relaxation": walls, "window": duration, "sample_interval": interval}
+        twin = cast(CaesiumDevice, load(cell, **changes))
+        own_frequency, own_rate, spin = _as_fitted(twin, t2.value, stretch)
+        field += (frequency.value - own_frequency) / ratio
+        walls = max(walls + 1 / t2.value - own_rate, 0.0)
+
+    found: Parameters = {"field": Estimate(field, frequency.error / ratio, "T")}
+    cautions = []
+    if not 0.5 * field < cell.field < 2 * field:
+        cautions.append(
+            f"its field was {format_quantity(cell.field, 'T')}. The new one holds only if the record is of "
+            "the precession itself, neither mixed down nor undersampled"
+        )
+    if walls == 0 and own_rate - 1 / t2.value > 3 * rate_error:
+        cautions.append(
+            f"even with no walls it decays in {format_quantity(1 / own_rate, 's', 3)}, faster than the "
+            f"measured {t2}, so its relaxation stays as it was. Check cell_temperature, the probe and "
+            "spin_destruction"
+        )
+    else:
+        found["wall_relaxation"] = Estimate(walls, rate_error, "1/s")
+    measured = spin * noise.value / amplitude.value
+    if not cell.derives("readout_noise"):
+        error = measured * float(np.hypot(noise.error / noise.value, amplitude.error / amplitude.value))
+        found |= {
+            "readout_noise": Estimate(measured, error),
+            "sample_interval": format_quantity(interval, "s", 6),
+        }
+    elif not 1 / 1.3 < (excess := measured / float(twin.number("readout_noise"))) < 1.3:
+        cautions.append(
+            f"against the signal, the record has {excess:.3g} times the probe's shot noise. To use it, set "
+            f"'readout_noise: {measured:.3g}' and 'sample_interval: {format_quantity(interval, 's')}'"
+        )
+    return DeviceUpdate(found, cautions)
+
+
+def _as_fitted(cell: CaesiumDevice, lifetime: float, stretch: float) -> tuple[float, float, float]:
+    """The frequency (Hz), 1/T2 (1/s) and amplitude that a fit finds in the cell's own decay."""
+    decay, times = solve_decay(cell, cell.window), np.linspace(0, cell.window, 200)
+    model = CurveModel(
+        "",
+        {"t2": Shape([lifetime], 1e-4 * lifetime, 1e6 * lifetime)},
+        lambda t, v: {"amplitude": np.exp(-((t / v["t2"]) ** stretch))},
+    )
+    found = solve(model, Points(times, np.abs(value(decay.spin.at(times))), np.ones_like(times))).values
+    return float(value(decay.frequency(cell.window))), 1 / found["t2"], found["amplitude"]
