@@ -31,7 +31,7 @@ _NV_MINUS = ((637.3, 1.4, 0.3), (640, 12, 0.22), (659, 8, 0.36), (683, 17, 0.85)
 _OFFSET = 600
 
 
-class Diamond(NamedTuple):
+class StandInDiamond(NamedTuple):
     nitrogen: float
     """In ppm."""
     fractions: tuple[float, float]
@@ -56,8 +56,8 @@ class Diamond(NamedTuple):
 
 
 DIAMONDS = {
-    "0.3 ppm": Diamond(0.3, (0.59, 0.085), 2.8e10, 50.0),
-    "4.5 ppm": Diamond(4.5, (0.73, 0.25), 7.6e10, 125.0),
+    "0.3 ppm": StandInDiamond(0.3, (0.59, 0.085), 2.8e10, 50.0),
+    "4.5 ppm": StandInDiamond(4.5, (0.73, 0.25), 7.6e10, 125.0),
 }
 
 
@@ -65,7 +65,7 @@ DIAMONDS = {
 class StandIn:
     """The files of one diamond, and the truth behind them. There is one spectrum for each power."""
 
-    diamond: Diamond
+    diamond: StandInDiamond
     powers: list[float]
     spectra: list[Path]
     nv0: Path

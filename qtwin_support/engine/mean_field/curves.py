@@ -19,10 +19,10 @@ from qtwin_support.engine.jet import (
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class PiecewisePolynomial:
     """A batch of functions on [0, duration]. Their products, integrals and derivatives are exact.
 
-    >>> ramp = Curve(np.array([[0.0, 1.0], [1.0, 1.0]]), np.array(2.0))
+    >>> ramp = PiecewisePolynomial(np.array([[0.0, 1.0], [1.0, 1.0]]), np.array(2.0))
     >>> float(ramp.at(1.5)), float((ramp * ramp).integral().at(1.5))
     (1.5, 1.125)
     """
@@ -55,14 +55,14 @@ class Curve:
 
         return linear(scan, self.coefficients)
 
-    def map(self, function: Callable[[Batched], Batched]) -> "Curve":
+    def map(self, function: Callable[[Batched], Batched]) -> "PiecewisePolynomial":
         """Apply a linear function of the values, such as a tangent or a real part."""
         return replace(self, coefficients=function(self.coefficients))
 
-    def __add__(self, other: "Curve") -> "Curve":
+    def __add__(self, other: "PiecewisePolynomial") -> "PiecewisePolynomial":
         return self.map(lambda own: own + other.coefficients)
 
-    def __mul__(self, other: "Curve") -> "Curve":
+    def __mul__(self, other: "PiecewisePolynomial") -> "PiecewisePolynomial":
         keys = closed_keys([self.coefficients, other.coefficients])
         left, right = (parts_of(linear(np.asarray, curve.coefficients)) for curve in (self, other))
         sums: dict[Key, np.ndarray] = {}
@@ -72,14 +72,14 @@ class Curve:
                 sums[out] = sums[out] + product if out in sums else product
         return replace(self, coefficients=from_parts(sums))
 
-    def squared_size(self) -> "Curve":
+    def squared_size(self) -> "PiecewisePolynomial":
         real, imaginary = self.map(np.real), self.map(np.imag)
         return real * real + imaginary * imaginary
 
-    def derivative(self) -> "Curve":
+    def derivative(self) -> "PiecewisePolynomial":
         return self.map(lambda own: (own * _powers(own))[1:] * (self.steps / self.duration))
 
-    def integral(self) -> "Curve":
+    def integral(self) -> "PiecewisePolynomial":
         """The integral from time 0."""
 
         def integrated(part: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, closed_keys, linear, packed, unpacked, value
-from qtwin_support.engine.mean_field.curves import Curve
+from qtwin_support.engine.mean_field.curves import PiecewisePolynomial
 from qtwin_support.engine.mean_field.series import Equation, significant
 from qtwin_support.engine.model import Model
 from qtwin_support.engine.propagate.basis import to_coordinates
@@ -63,13 +63,13 @@ def follow(
     feedback: Sequence[Feedback] = (),
     tones: Sequence[Tone] = (),
     keep: np.ndarray | None = None,
-) -> list[Curve]:
+) -> list[PiecewisePolynomial]:
     """The expectation of each observable from time 0 to `duration`.
 
     Args:
         model, observables: as for `expect`.
         initial: a state vector, or density matrices (..., d, d), which may be a jet.
-        duration: batched, but not a jet. For a tangent in time, give `Curve.at` one.
+        duration: batched, but not a jet. For a tangent in time, give `PiecewisePolynomial.at` one.
         coefficients: the constant part of each term.
         feedback, tones: the parts that vary.
         keep: (d, d), true for the elements of the state that a secular approximation retains.
@@ -105,7 +105,10 @@ def follow(
     angles = [(2 * np.pi * tone.frequency * duration, tone.phase) for tone in tones]
     equation = Equation(model, kept, weights, rows[len(observables) :, kept], angles, keys, shape)
     series = _solve(equation, state[..., kept], rows[: len(observables), kept])
-    return [Curve(unpacked(keys, parts.reshape(*parts.shape[:3], *shape)), duration) for parts in series]
+    return [
+        PiecewisePolynomial(unpacked(keys, parts.reshape(*parts.shape[:3], *shape)), duration)
+        for parts in series
+    ]
 
 
 def _needed(

@@ -57,7 +57,7 @@ class Bundle:
         return {key: part[index] for key, part in self.parts.items()}
 
 
-class Row(NamedTuple):
+class BundleRow(NamedTuple):
     bundle: Bundle
     number: int
 
@@ -65,7 +65,7 @@ class Row(NamedTuple):
         return from_parts(self.bundle.cut(self.number))
 
 
-Rows = dict[int, Row]
+Rows = dict[int, BundleRow]
 """The reduced coordinates that are in use, each with only the batch axes that it depends on."""
 
 
@@ -77,17 +77,19 @@ class _Run(NamedTuple):
     positions: slice
 
 
-def rows_of(rows: Batched, coordinates: Sequence[int]) -> dict[int, Row]:
+def rows_of(rows: Batched, coordinates: Sequence[int]) -> dict[int, BundleRow]:
     """The row of each coordinate, in an array or a jet of shape (coordinates, *batch)."""
     bundle = Bundle(rows)
-    return {k: Row(bundle, number) for number, k in enumerate(coordinates)}
+    return {k: BundleRow(bundle, number) for number, k in enumerate(coordinates)}
 
 
-def batch_of(rows: Sequence[Row]) -> tuple[int, ...]:
+def batch_of(rows: Sequence[BundleRow]) -> tuple[int, ...]:
     return broadcast(frozenset([row.bundle.batch for row in rows]))
 
 
-def fill_with(array: np.ndarray, keys: Sequence[Key], rows: Sequence[Row], positions: Sequence[int]) -> None:
+def fill_with(
+    array: np.ndarray, keys: Sequence[Key], rows: Sequence[BundleRow], positions: Sequence[int]
+) -> None:
     """Copy each row to its position in an array (parts, positions, *batch), whose parts are `keys`."""
     place = {key: k for k, key in enumerate(keys)}
     for run in _runs(rows, positions):
@@ -95,7 +97,7 @@ def fill_with(array: np.ndarray, keys: Sequence[Key], rows: Sequence[Row], posit
             array[place[key], run.positions] = part
 
 
-def applied(matrix: Batched, rows: Sequence[Row]) -> Batched:
+def applied(matrix: Batched, rows: Sequence[BundleRow]) -> Batched:
     """matrix @ rows, for a matrix whose parts all have the shape (outputs, inputs, *batch)."""
     own, batch = parts_of(matrix), batch_of(rows)
     shape = next(iter(own.values())).shape
@@ -111,7 +113,7 @@ def applied(matrix: Batched, rows: Sequence[Row]) -> Batched:
     return unpacked(results, np.einsum("tpoi...,tpi...->po...", matrices[left], vectors[right]))
 
 
-def _applied_by_runs(matrix: dict[Key, np.ndarray], rows: Sequence[Row]) -> Batched:
+def _applied_by_runs(matrix: dict[Key, np.ndarray], rows: Sequence[BundleRow]) -> Batched:
     """Each product spans only the axes of its own factors, and the small ones are added up first."""
     ndim = next(iter(matrix.values())).ndim - 2
     total: dict[Key, np.ndarray] = {}
@@ -130,7 +132,7 @@ def _contracted(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return matrix[:, 0] * vectors if len(vectors) == 1 else np.einsum("oi...,i...->o...", matrix, vectors)
 
 
-def _runs(rows: Sequence[Row], positions: Sequence[int]) -> list[_Run]:
+def _runs(rows: Sequence[BundleRow], positions: Sequence[int]) -> list[_Run]:
     runs, first = [], 0
     for k, (bundle, number) in enumerate(rows, start=1):
         if k == len(rows) or rows[k] != (bundle, number + 1) or positions[k] != positions[k - 1] + 1:
@@ -195,7 +197,7 @@ class BlockSolver:
         pairs = zip(map(_in_one_step, self._segments), self._blocks, strict=True)
         return Counter((block, *segment.identity()) for segment, blocks in pairs for block in blocks)
 
-    def _through_constant(self, block: Block, segment: Segment, sources: list[Row]) -> Batched:
+    def _through_constant(self, block: Block, segment: Segment, sources: list[BundleRow]) -> Batched:
         key = (block, *segment.identity())
         if key not in self._propagators:
             weights = [segment.weight(name) for name in block.terms]
@@ -214,7 +216,7 @@ class BlockSolver:
             self._propagators[key] = propagator(block, weights, lambda: self._is_long)
         return self._propagators[key]
 
-    def _step(self, block: Block, segment: Segment, sources: list[Row]) -> Batched:
+    def _step(self, block: Block, segment: Segment, sources: list[BundleRow]) -> Batched:
         from qtwin_support.engine.kernels.stepping import run_steps
 
         matrix = self._constant(block.whole, segment)

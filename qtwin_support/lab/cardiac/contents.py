@@ -37,7 +37,7 @@ _CHANNEL = re.compile(r"sensor (\d+) +([+-]?)([xyz])", re.I)
 
 
 @dataclass
-class Contents:
+class RecordingFile:
     """`sensors` holds the columns of a sensor table, where the file has the makings of one."""
 
     channels: list[Column]
@@ -47,7 +47,7 @@ class Contents:
     synthetic: bool = False
 
 
-def read_contents(path: Path, sheet: str | None, decimal: str | None) -> Contents:
+def read_contents(path: Path, sheet: str | None, decimal: str | None) -> RecordingFile:
     if header := header_of(path):
         return wfdb_contents(header)
     # Named arrays can hold the sensors too. The other formats hold one table.
@@ -61,7 +61,7 @@ def has_unit_of(column: Column, target: str) -> bool:
     return column.unit not in ("g", "mg") and column.is_in(target)
 
 
-def table_contents(path: Path, sheet: str | None, decimal: str | None) -> Contents:
+def table_contents(path: Path, sheet: str | None, decimal: str | None) -> RecordingFile:
     table = read_table(path, sheet=sheet, decimal=decimal)
     clocks = [c for c in table.columns if c.name.casefold() in _ROLES["time"] or has_unit_of(c, "s")]
     time = next((c for c in clocks if has_unit_of(c, "s")), clocks[0] if clocks else None)
@@ -70,10 +70,10 @@ def table_contents(path: Path, sheet: str | None, decimal: str | None) -> Conten
         c for c in table.columns if not (c.is_text or c in clocks or (c.values[1:] > c.values[:-1]).all())
     ]
     synthetic = any(re.match(r"\W*synthetic\b", line, re.I) for line in table.preamble)
-    return Contents(channels, time, synthetic=synthetic)
+    return RecordingFile(channels, time, synthetic=synthetic)
 
 
-def array_contents(path: Path, form: str, group: str | None) -> Contents:
+def array_contents(path: Path, form: str, group: str | None) -> RecordingFile:
     with open_arrays(path, form) as arrays:
         inside = (group or "").strip("/").replace("/", ".").casefold()
         chosen = [a for a in arrays if not a.group or f"{a.name}.".casefold().startswith(f"{inside}.")]
@@ -97,7 +97,7 @@ def _labelled(name: str, values: np.ndarray, unit: str | None) -> Column:
     return Column(bare, unit or (suffix if suffix != bare else None), values)
 
 
-def _from_arrays(arrays: list[Column]) -> Contents:
+def _from_arrays(arrays: list[Column]) -> RecordingFile:
     found = {role: a for role, names in _ROLES.items() for a in arrays if a.name.casefold() in names}
     if "field" in found and found["field"].values.ndim < 2:
         del found["field"]
@@ -125,7 +125,7 @@ def _from_arrays(arrays: list[Column]) -> Contents:
     if array := found.get("rate"):
         rate = float(to_si(_numbers(array, 1).values[0], array.unit or "Hz", "Hz"))
     synthetic = "synthetic" in found and str(found["synthetic"].values).lower() not in ("0", "false", "no")
-    return Contents(channels, time, rate, sensors, synthetic)
+    return RecordingFile(channels, time, rate, sensors, synthetic)
 
 
 def _numbers(array: Column, length: int | None) -> Column:
@@ -170,7 +170,7 @@ def header_of(path: Path) -> Path | None:
     return header if header.is_file() and (path.suffix == ".dat" or not path.exists()) else None
 
 
-def wfdb_contents(path: Path) -> Contents:
+def wfdb_contents(path: Path) -> RecordingFile:
     """A WFDB record, as PhysioNet publishes them. Only local files are read."""
     import wfdb
 
@@ -205,7 +205,7 @@ def wfdb_contents(path: Path) -> Contents:
         ) from None
     channels = _as_calibrated(channels, gains)
     synthetic = any(comment.lower().startswith("synthetic") for comment in record.comments or [])
-    return Contents(channels, None, float(record.fs), _sensor_columns(record, channels), synthetic)
+    return RecordingFile(channels, None, float(record.fs), _sensor_columns(record, channels), synthetic)
 
 
 def _gains(path: Path, segment: bool = False) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtwin_support.errors import InputError, InputWarning, naming
-from qtwin_support.lab.cardiac.contents import Contents, has_unit_of, read_contents
+from qtwin_support.lab.cardiac.contents import RecordingFile, has_unit_of, read_contents
 from qtwin_support.lab.cardiac.recording import Recording, check_size, counted, listed
 from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
 from qtwin_support.readers.tables import Column, read_table
@@ -69,7 +69,7 @@ def read_recording(
         return replace(recording, sensors=sensors_from(columns, magnetic, earth_field, position_unit))
 
 
-def _assemble(contents: Contents, rate: float | None, unit: str | None) -> Recording:
+def _assemble(contents: RecordingFile, rate: float | None, unit: str | None) -> Recording:
     channels = [replace(column, unit=column.unit or unit) for column in contents.channels]
     if not channels or len(channels[0].values) < 3:
         raise InputError(

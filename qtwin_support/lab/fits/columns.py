@@ -25,7 +25,7 @@ _COUNT_RATE = re.compile(r"(?i).*(cps|/ ?s(ec)?)")
 
 
 @dataclass(frozen=True)
-class Curve:
+class MeasuredCurve:
     """The points of a fit, with `x` in SI and rising. `read` says where they came from."""
 
     x: Column
@@ -45,11 +45,11 @@ class Curve:
         """The unit of the signal if it is in SI, and otherwise none."""
         return self.y.unit if self.y.unit in _SIGNAL_UNITS else ""
 
-    def where(self, kept: np.ndarray | slice) -> "Curve":
+    def where(self, kept: np.ndarray | slice) -> "MeasuredCurve":
         x, y = (replace(column, values=column.values[kept]) for column in (self.x, self.y))
         return replace(self, x=x, y=y, sigma=None if self.sigma is None else self.sigma[kept])
 
-    def averaged(self) -> "Curve":
+    def averaged(self) -> "MeasuredCurve":
         """The mean of whole sweeps that were saved one after another, and whose levels may differ."""
         settings, repeats = np.unique(self.x.values, return_counts=True)
         if self.sigma is not None or np.ptp(repeats) or repeats[0] == 1:
@@ -58,7 +58,7 @@ class Curve:
         x, y = replace(self.x, values=settings), replace(self.y, values=means)
         return replace(self, x=x, y=y, read=f"{self.read} Averaged {repeats[0]:,} sweeps.")
 
-    def with_si_signal(self) -> "Curve":
+    def with_si_signal(self) -> "MeasuredCurve":
         """With the signal in SI, if it has a unit that is known."""
         for target in _SIGNAL_UNITS if self.y.unit else ():
             # An angle has no dimension, so that a ratio or a count would pass for one.
@@ -83,7 +83,7 @@ class Selection:
     range: Range
 
 
-def read_curve(table: Table, kind: str, chosen: Selection) -> Curve:
+def read_curve(table: Table, kind: str, chosen: Selection) -> MeasuredCurve:
     targets = _ABSCISSAE.get(kind, ("s",))
     if kind == "odmr":
         # No spectrum is swept in millihertz.
@@ -113,7 +113,9 @@ def read_curve(table: Table, kind: str, chosen: Selection) -> Curve:
                 read += f"; {dropped:,} row(s) {reason} left out"
             kept &= allowed
         rows = np.flatnonzero(kept)[np.argsort(across.values[kept], kind="stable")]
-        curve = Curve(across, up, errors.values if errors else None, f"{read}.", has_start).where(rows)
+        curve = MeasuredCurve(across, up, errors.values if errors else None, f"{read}.", has_start).where(
+            rows
+        )
         if curve.sigma is not None and (curve.sigma <= 0).any():
             raise InputError(f"the errors in '{errors}' must be positive numbers. Choose others, or 'none'.")
         _check(curve.x, curve.y, kind, bool(timed and (across.values < 0).any()))
@@ -211,7 +213,9 @@ def _qudi_alternating(table: Table) -> bool | None:
     return None if stated is None else stated.strip().lower() == "true"
 
 
-def as_whole_echo(curve: Curve, table: Table, waits: float | str | None) -> tuple[Curve, float]:
+def as_whole_echo(
+    curve: MeasuredCurve, table: Table, waits: float | str | None
+) -> tuple[MeasuredCurve, float]:
     """The curve against the whole time between the pi/2 pulses, and the number of waits in that time."""
     source = ""
     if waits is None and _qudi_alternating(table) is not None:

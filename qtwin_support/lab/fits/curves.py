@@ -10,7 +10,7 @@ import numpy as np
 
 from qtwin_support.errors import InputError
 from qtwin_support.lab.fits.cautions import Doubt, parameter_doubts, residual_doubts
-from qtwin_support.lab.fits.columns import Curve
+from qtwin_support.lab.fits.columns import MeasuredCurve
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.frequencies import among_aliases
 from qtwin_support.lab.fits.separable import CurveModel, Points, Solution, refine, solve
@@ -30,7 +30,7 @@ class Judged(NamedTuple):
     solution: Solution
     parameters: dict[str, Estimate]
     doubts: list[Doubt]
-    curve: Curve
+    curve: MeasuredCurve
     origin: float
 
     @property
@@ -38,7 +38,7 @@ class Judged(NamedTuple):
         return self.curve.points._replace(x=self.curve.x.values - self.origin)
 
 
-def best_fit(models: Models, curve: Curve, from_first_point: bool, waits: float = 1.0) -> Judged:
+def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits: float = 1.0) -> Judged:
     """The best of the models. A few first points that take it over are named, and left out if need be.
 
     `waits` is the ratio of the curve's abscissa to the file's, in which a range is given.
@@ -117,7 +117,7 @@ def _chosen(models: list[CurveModel], points: Points) -> tuple[Solution, list[So
     return min(fits, key=lambda fit: fit[0].cost(points.floor))
 
 
-def _judged(models: Models, curve: Curve, from_first_point: bool) -> Judged:
+def _judged(models: Models, curve: MeasuredCurve, from_first_point: bool) -> Judged:
     origin = float(curve.x.values[0]) if from_first_point else 0.0
     points = curve.points._replace(x=curve.x.values - origin)
     best, aliases = _chosen(models(points), points)

@@ -13,7 +13,7 @@ from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
 from qtwin_support.lab.fits.cautions import objection
-from qtwin_support.lab.fits.columns import Curve, Selection, as_whole_echo, read_curve
+from qtwin_support.lab.fits.columns import MeasuredCurve, Selection, as_whole_echo, read_curve
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
 from qtwin_support.lab.fits.odmr.profiles import FORMS
@@ -117,7 +117,7 @@ def fit_curve(
     return fit
 
 
-def _fit(kind: str, models: Models, curve: Curve, waits: float, synthetic: bool) -> CurveFit:
+def _fit(kind: str, models: Models, curve: MeasuredCurve, waits: float, synthetic: bool) -> CurveFit:
     free = kind == "fid"
     found = best_fit(models, curve.with_si_signal() if free else curve, free, waits)
     model, values, origin = found.solution.model, found.solution.values, found.origin

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, Jet, is_fixed_at, tangent, value, variable, without_inner
-from qtwin_support.engine.mean_field.curves import Curve
+from qtwin_support.engine.mean_field.curves import PiecewisePolynomial
 from qtwin_support.engine.mean_field.follow import Feedback, Tone, follow
 from qtwin_support.sensors.vapour.operators import rotating_model, spins_of
 from qtwin_support.sensors.vapour.parts.probe import Probe
@@ -26,11 +26,11 @@ class Decay:
     """Of the lines between those levels, at the start."""
     frame: Batched
     """The frequency at which the frame turns. It stays put when the field is varied."""
-    spin: Curve
+    spin: PiecewisePolynomial
     """c = <F_x + i F_y> of the upper manifold, in that frame."""
 
     @cached_property
-    def moments(self) -> dict[str, Curve]:
+    def moments(self) -> dict[str, PiecewisePolynomial]:
         """`I0` to `I3`, the integrals of t^k |c|^2 from time 0."""
         weighted, clock = [self.spin.map(without_inner).squared_size()], _clock(self.spin)
         for _ in range(3):
@@ -38,7 +38,7 @@ class Decay:
         return {f"I{k}": curve.integral() for k, curve in enumerate(weighted)}
 
     @cached_property
-    def integrals(self) -> dict[str, Curve]:
+    def integrals(self) -> dict[str, PiecewisePolynomial]:
         """What a fit gathers from time 0, as far as this device needs it.
 
         `slope` integrates |dc/dB|^2. The others are the `moments`, and the overlaps of the slopes with i c,
@@ -99,11 +99,11 @@ class Decay:
         return self.frame + turning.at(time) / (2 * np.pi * self.spin.squared_size().integral().at(time))
 
 
-def _clock(like: Curve) -> Curve:
+def _clock(like: PiecewisePolynomial) -> PiecewisePolynomial:
     """The curve f(t) = t, on the steps of another."""
     ramp = np.array([np.arange(like.steps), np.ones(like.steps)]) / like.steps
     batch = np.ndim(like.coefficients) - 2
-    return Curve(ramp.reshape(*ramp.shape, *[1] * batch) * like.duration, like.duration)
+    return PiecewisePolynomial(ramp.reshape(*ramp.shape, *[1] * batch) * like.duration, like.duration)
 
 
 def _without_idle_exchange(device: Probe) -> Probe:

@@ -4,19 +4,21 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qtwin_support.engine.mean_field.curves import Curve
+from qtwin_support.engine.mean_field.curves import PiecewisePolynomial
 
 _TRIALS_PER_STEP, _HALVINGS = 4, 44
 # The imaginary part of f(t + i h) is h f'(t), with no difference taken and so no digits lost.
 _NUDGE = 1e-20j
 
 
-def cheapest_time(cost: Callable[..., np.ndarray], curves: Sequence[Curve], end: np.ndarray) -> np.ndarray:
+def cheapest_time(
+    cost: Callable[..., np.ndarray], curves: Sequence[PiecewisePolynomial], end: np.ndarray
+) -> np.ndarray:
     """Where `cost(time, *values of the curves)` is least, up to `end`. It must accept complex numbers.
 
     The curves share their steps, and last until `end`. A scan finds the lowest valley, and halving its floor.
 
-    >>> ramp = Curve(np.array([[0.0], [2.0]]), np.array(2.0))
+    >>> ramp = PiecewisePolynomial(np.array([[0.0], [2.0]]), np.array(2.0))
     >>> round(float(cheapest_time(lambda t, x: x + 2 / t, [ramp], np.array(2.0))), 9)
     1.414213562
     """
@@ -50,7 +52,7 @@ def cheapest_time(cost: Callable[..., np.ndarray], curves: Sequence[Curve], end:
     return np.where(at_end, end, (low + 0.5**_HALVINGS) / count * end)
 
 
-def _of_step(curves: Sequence[Curve], step: np.ndarray) -> np.ndarray:
+def _of_step(curves: Sequence[PiecewisePolynomial], step: np.ndarray) -> np.ndarray:
     """The polynomials of one step for each cell of a batch, as (*batch, curves, powers)."""
     polynomials = np.zeros((*step.shape, len(curves), max(len(curve.coefficients) for curve in curves)))
     for k, curve in enumerate(curves):

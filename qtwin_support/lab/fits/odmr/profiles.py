@@ -58,13 +58,13 @@ MULTIPLETS = (
 )
 
 
-class Line(NamedTuple):
+class FittedLine(NamedTuple):
     centre: float
     width: float
     height: float = 0.0
 
 
-class Family(NamedTuple):
+class LineShape(NamedTuple):
     """All that the lines of one model share."""
 
     form: str
@@ -76,7 +76,7 @@ class Family(NamedTuple):
         """One line of unit height, at `offset` (Hz) from its centre."""
         return np.dot(self.multiplet.heights, self._components(offset, width, shared))
 
-    def model(self, points: Points, lines: list[Line]) -> CurveModel:
+    def model(self, points: Points, lines: list[FittedLine]) -> CurveModel:
         """The model with as many lines as `lines`, whose widths set the size of a step."""
         low, high = points.x[0], points.x[-1]
         narrowest, shapes = step_of(points.x), {}
@@ -124,28 +124,30 @@ class Family(NamedTuple):
         return slopes + [slope for name, slope in shared.items() if name in v]
 
 
-class Spectrum(NamedTuple):
+class FittedSpectrum(NamedTuple):
     """One fitted model."""
 
-    family: Family
+    family: LineShape
     solution: Solution
 
     @property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[FittedLine]:
         return lines_of(self.solution.values)
 
 
-def fitted(family: Family, points: Points, lines: list[Line], gaussian: float = 0.1) -> Spectrum:
+def fitted(
+    family: LineShape, points: Points, lines: list[FittedLine], gaussian: float = 0.1
+) -> FittedSpectrum:
     """The nearest fit to these lines."""
     start = {"gaussian": min(max(gaussian, 0.05), 0.95), "hyperfine": family.multiplet.splitting}
     for i, line in enumerate(lines):
         start |= {f"centre{i}": line.centre, f"width{i}": line.width}
-    return Spectrum(family, refine(family.model(points, lines), points, start))
+    return FittedSpectrum(family, refine(family.model(points, lines), points, start))
 
 
-def lines_of(values: Values) -> list[Line]:
+def lines_of(values: Values) -> list[FittedLine]:
     count = sum(name.startswith("centre") for name in values)
-    return [Line(*(values[f"{name}{i}"] for name in Line._fields)) for i in range(count)]
+    return [FittedLine(*(values[f"{name}{i}"] for name in FittedLine._fields)) for i in range(count)]
 
 
 def step_of(x: np.ndarray, near: float | None = None) -> float:

@@ -14,10 +14,10 @@ from qtwin_support.lab.fits.cautions import neighbour_correlation
 from qtwin_support.lab.fits.odmr.profiles import (
     FORMS,
     MULTIPLETS,
-    Family,
-    Line,
+    FittedLine,
+    FittedSpectrum,
+    LineShape,
     Multiplet,
-    Spectrum,
     fitted,
     step_of,
 )
@@ -40,11 +40,11 @@ _PLAIN_TO_SEE = 6.0
 _EXTRA_EVIDENCE = 8.0
 
 
-def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> Spectrum:
+def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> FittedSpectrum:
     """The simplest model that the data demand, or the best with `count` lines."""
     search = _Search(points, count)
     multiplets = [multiplet for multiplet in MULTIPLETS if multiplet.isotope in isotopes]
-    finalists = search.race([Family(form, multiplet) for form in forms for multiplet in multiplets])
+    finalists = search.race([LineShape(form, multiplet) for form in forms for multiplet in multiplets])
     leader = search.completed(finalists[0])
     # Separate lines would need several times the parameters to rival three multiplets that leave only noise.
     settled = len(leader.lines) > 2 and _squares(leader) < _FINISHED * search.noise
@@ -68,7 +68,7 @@ def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int
     return best
 
 
-def is_cut_off(line: Line, x: np.ndarray) -> bool:
+def is_cut_off(line: FittedLine, x: np.ndarray) -> bool:
     """Whether the sweep ends before the line has fallen to half."""
     return bool(min(line.centre - x[0], x[-1] - line.centre) < line.width / 2)
 
@@ -93,12 +93,12 @@ class _Search:
         self.noise = len(points.x) * max(point_scatter(points.y / points.sigma), points.floor) ** 2
         self.most = min(count or _MOST_TRIED, max(1, (len(points.x) - 6) // 4))
 
-    def best(self, spectra: list[Spectrum], allow_for_memory: bool = True) -> Spectrum:
+    def best(self, spectra: list[FittedSpectrum], allow_for_memory: bool = True) -> FittedSpectrum:
         """A lock-in's filter or a drift makes neighbours alike, and so lessens the evidence."""
         closest = min(spectra, key=_squares).solution.misfit
         length = correlation_length(closest) if allow_for_memory else 1.0
 
-        def cost(spectrum: Spectrum) -> float:
+        def cost(spectrum: FittedSpectrum) -> float:
             solution = spectrum.solution
             # A splitting that would leave its bounds is not that of the nucleus.
             doubts: float = ("hyperfine" in solution.values) + ("hyperfine" in solution.at_bounds())
@@ -108,14 +108,14 @@ class _Search:
 
         return min(spectra, key=cost)
 
-    def refit(self, old: Spectrum, lines: list[Line], **changes: object) -> Spectrum:
+    def refit(self, old: FittedSpectrum, lines: list[FittedLine], **changes: object) -> FittedSpectrum:
         family = old.family._replace(**changes)  # type: ignore[arg-type]
         return fitted(family, self.points, lines, old.solution.values.get("gaussian", 0))
 
-    def race(self, families: list[Family]) -> list[Spectrum]:
+    def race(self, families: list[LineShape]) -> list[FittedSpectrum]:
         """The families that are worth a whole search, each with its first lines."""
         bare = fitted(families[0], self.points, [])
-        empty = [Spectrum(family, bare.solution) for family in families]
+        empty = [FittedSpectrum(family, bare.solution) for family in families]
         proposals = [self._proposal(spectrum) for spectrum in empty]
         scores = [
             score if _may_suit(family.multiplet, [line]) else 0
@@ -137,7 +137,7 @@ class _Search:
         finalists += runners[:1] if runners[0].family.form != leader.family.form == "peaks" else []
         return list({spectrum.family: spectrum for spectrum in finalists}.values())
 
-    def completed(self, start: Spectrum) -> Spectrum:
+    def completed(self, start: FittedSpectrum) -> FittedSpectrum:
         grown = self._grown(start, self.most)
         if self.count:
             return grown
@@ -147,7 +147,7 @@ class _Search:
         # Spurious lines were standing in for true ones, which are still to be found.
         return self.pruned(self._grown(pruned, self.most, strictly=True))
 
-    def _grown(self, spectrum: Spectrum, most: int, strictly: bool = False) -> Spectrum:
+    def _grown(self, spectrum: FittedSpectrum, most: int, strictly: bool = False) -> FittedSpectrum:
         while len(spectrum.lines) < most:
             tried = []
             for larger in self._larger(spectrum):
@@ -165,7 +165,7 @@ class _Search:
             spectrum = larger
         return spectrum
 
-    def _larger(self, spectrum: Spectrum) -> Iterator[Spectrum]:
+    def _larger(self, spectrum: FittedSpectrum) -> Iterator[FittedSpectrum]:
         """The model with one more line, or with a curved baseline where that line would be as broad."""
         lines, proposed = spectrum.lines, self._proposal(spectrum)[1]
         added = self.refit(spectrum, [*lines, proposed])
@@ -176,15 +176,17 @@ class _Search:
         if lines:
             squares = spectrum.solution.misfit**2
 
-            def unexplained(line: Line) -> float:
+            def unexplained(line: FittedLine) -> float:
                 near = squares[np.abs(self.points.x - line.centre) < line.width]
                 return float((near - squares.mean()).sum() / math.sqrt(len(near) + 1))
 
             worst = max(lines, key=unexplained)
-            halves = [Line(worst.centre + side * worst.width / 4, 0.7 * worst.width) for side in (-1, 1)]
+            halves = [
+                FittedLine(worst.centre + side * worst.width / 4, 0.7 * worst.width) for side in (-1, 1)
+            ]
             yield self.refit(spectrum, [line for line in lines if line is not worst] + halves)
 
-    def pruned(self, spectrum: Spectrum) -> Spectrum:
+    def pruned(self, spectrum: FittedSpectrum) -> FittedSpectrum:
         while spectrum.lines:
             spurious = _spurious(spectrum)
             for dropped in [spurious] if spurious else self._doubtful(spectrum):
@@ -196,7 +198,7 @@ class _Search:
             spectrum = smaller
         return spectrum
 
-    def _doubtful(self, spectrum: Spectrum) -> Iterator[Line]:
+    def _doubtful(self, spectrum: FittedSpectrum) -> Iterator[FittedLine]:
         """The weakest line, unless it is plain to see, and each that may be half of a flat-topped one."""
         weakest = min(spectrum.lines, key=lambda line: line.height**2 * line.width)
         scatter = np.std(spectrum.solution.misfit * self.points.sigma)
@@ -206,7 +208,7 @@ class _Search:
             if upper.centre - lower.centre < max(lower.width, upper.width):
                 yield min(lower, upper, key=lambda line: abs(line.height))
 
-    def _proposal(self, spectrum: Spectrum) -> tuple[float, Line]:
+    def _proposal(self, spectrum: FittedSpectrum) -> tuple[float, FittedLine]:
         """The line that would explain the most of the residuals, and how much."""
         from scipy.fft import irfft, next_fast_len, rfft
 
@@ -218,7 +220,7 @@ class _Search:
         rows = (1 / sigma, spectrum.solution.misfit, *baseline)
         binned = rfft([np.bincount(places, row / sigma) for row in rows], size)
         offsets = -self.step * np.fft.fftfreq(size, 1 / size)
-        sign, best = FORMS[family.form], (-1.0, Line(x[0], self.span))
+        sign, best = FORMS[family.form], (-1.0, FittedLine(x[0], self.span))
         for width in 1.5 * self.step * _WIDTH_RATIO ** np.arange(math.log(cells / 2, _WIDTH_RATIO)):
             kernel = family.profile(offsets, width, {})
             energy = irfft(binned[0] * rfft(kernel**2), size)[:cells]
@@ -226,26 +228,26 @@ class _Search:
             own = np.maximum(energy - np.sum(np.square(shared), axis=0), 1e-3 * energy.max())
             score = np.where(sign * overlap >= 0, overlap**2 / own, 0)
             if score.max() > best[0]:
-                best = float(score.max()), Line(x[0] + self.step * int(score.argmax()), width)
+                best = float(score.max()), FittedLine(x[0] + self.step * int(score.argmax()), width)
         return best
 
 
-def _squares(spectrum: Spectrum) -> float:
+def _squares(spectrum: FittedSpectrum) -> float:
     return float(spectrum.solution.misfit @ spectrum.solution.misfit)
 
 
-def _may_suit(multiplet: Multiplet, lines: list[Line]) -> bool:
+def _may_suit(multiplet: Multiplet, lines: list[FittedLine]) -> bool:
     """Components can have heights of their own only if they are resolved."""
     return not multiplet.patterns or all(line.width < multiplet.splitting for line in lines)
 
 
-def _is_physical(spectrum: Spectrum) -> bool:
+def _is_physical(spectrum: FittedSpectrum) -> bool:
     multiplet, values = spectrum.family.multiplet, spectrum.solution.values
     alike = (multiplet.components(i, values) * line.height >= 0 for i, line in enumerate(spectrum.lines))
     return _may_suit(multiplet, spectrum.lines) and all(signs.all() for signs in alike)
 
 
-def _spurious(spectrum: Spectrum) -> Line | None:
+def _spurious(spectrum: FittedSpectrum) -> FittedLine | None:
     """A line that is no resonance of its own, if there is one."""
     lines, sign = spectrum.lines, FORMS[spectrum.family.form]
     # These stand in for a baseline, and may be so tall that every true line would look odd beside them.

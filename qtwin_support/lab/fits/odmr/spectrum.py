@@ -11,10 +11,17 @@ import numpy as np
 from qtwin_support.display.text_tables import Block, TextTable, Title
 from qtwin_support.errors import InputError
 from qtwin_support.lab.fits.cautions import Doubt, objection
-from qtwin_support.lab.fits.columns import Curve
+from qtwin_support.lab.fits.columns import MeasuredCurve
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, estimates_json
 from qtwin_support.lab.fits.odmr.field import Field, field_of
-from qtwin_support.lab.fits.odmr.profiles import MULTIPLETS, Family, Line, Spectrum, lines_of, step_of
+from qtwin_support.lab.fits.odmr.profiles import (
+    MULTIPLETS,
+    FittedLine,
+    FittedSpectrum,
+    LineShape,
+    lines_of,
+    step_of,
+)
 from qtwin_support.lab.fits.odmr.search import (
     MAX_LINES,
     correlation_length,
@@ -79,7 +86,7 @@ def _in_megahertz(frequency: Estimate) -> str:
 
 
 def fit_spectrum(
-    curve: Curve, synthetic: bool, forms: list[str], isotopes: list[str], count: int | None
+    curve: MeasuredCurve, synthetic: bool, forms: list[str], isotopes: list[str], count: int | None
 ) -> OdmrFit:
     if np.unique(curve.x.values).size < (fewest := max(_FEWEST_POINTS, 4 * (count or 0) + 6)):
         raise InputError(f"this fit needs {fewest} frequencies or more. Sweep in finer steps.")
@@ -140,18 +147,18 @@ def _depth(line: Estimates) -> float:
     return abs(line.get("dip", line.get("height", line["level"])).value)
 
 
-def _is_blended(family: Family, width: float) -> bool:
+def _is_blended(family: LineShape, width: float) -> bool:
     return 0 < _BLENDED * family.multiplet.splitting < width
 
 
-def _blend(family: Family, width: float, v: Values) -> tuple[float, float]:
+def _blend(family: LineShape, width: float, v: Values) -> tuple[float, float]:
     """The full width and the height of a whole multiplet whose components have unit height."""
     offsets = np.linspace(0, width + 3 * family.multiplet.splitting, 1000)
     flank = family._replace(form="peaks").profile(offsets, width, v)
     return 2 * float(np.interp(-flank[0] / 2, -flank, offsets)), float(flank[0])
 
 
-def _estimates(spectrum: Spectrum, curve: Curve) -> tuple[list[Estimates], Estimates]:
+def _estimates(spectrum: FittedSpectrum, curve: MeasuredCurve) -> tuple[list[Estimates], Estimates]:
     """Each line's parameters, by rising frequency, and those that the lines share."""
     family, solution, points = spectrum.family, spectrum.solution, curve.points
     blended = [_is_blended(family, line.width) for line in spectrum.lines]
@@ -194,14 +201,16 @@ def _estimates(spectrum: Spectrum, curve: Curve) -> tuple[list[Estimates], Estim
     return sorted(lines, key=lambda line: line["centre"].value), shared
 
 
-def _doubts(spectrum: Spectrum, curve: Curve, lines: list[Estimates], deepest: Estimates) -> Iterator[Doubt]:
+def _doubts(
+    spectrum: FittedSpectrum, curve: MeasuredCurve, lines: list[Estimates], deepest: Estimates
+) -> Iterator[Doubt]:
     solution, points = spectrum.solution, curve.points
     for line in lines:
         where = f"the line at {format_quantity(line['centre'].value, 'Hz', 5)}"
         depth = line.get("dip") or line["height"]
         if line["linewidth"].value < 2 * step_of(points.x, line["centre"].value):
             yield Doubt(f"{where} is under two steps wide. Sweep in finer steps", line is deepest)
-        elif is_cut_off(Line(line["centre"].value, line["linewidth"].value), points.x):
+        elif is_cut_off(FittedLine(line["centre"].value, line["linewidth"].value), points.x):
             yield Doubt(f"{where} is cut off by the end of the sweep. Sweep further", line is deepest)
         elif not (line["linewidth"].is_determined and abs(depth.value) > 3 * depth.error):
             yield Doubt(
@@ -221,7 +230,7 @@ def _doubts(spectrum: Spectrum, curve: Curve, lines: list[Estimates], deepest: E
         yield Doubt("the baseline is not the level of the light, so the lines have a height but no dip")
 
 
-def _field(family: Family, lines: list[Estimates], points: Points, objection: str) -> Field:
+def _field(family: LineShape, lines: list[Estimates], points: Points, objection: str) -> Field:
     centres = [line["centre"] for line in lines]
     if objection:
         return Field({}, "The fit is not determined, so it gives no field.")
@@ -233,7 +242,7 @@ def _field(family: Family, lines: list[Estimates], points: Points, objection: st
     return field_of(centres, [line["linewidth"].value for line in lines], (points.x[0], points.x[-1]))
 
 
-def _description(spectrum: Spectrum, count: int) -> str:
+def _description(spectrum: FittedSpectrum, count: int) -> str:
     family = spectrum.family
     shape = "partly Gaussian" if family.gaussian else "Lorentzian"
     noun = {"dips": "dip", "peaks": "peak", "derivative": "line"}[family.form] + "s" * (count > 1)
