@@ -136,8 +136,8 @@ def _read_axis(device: Device, path: str, values: Any) -> tuple[Device, Variable
 
 def _parsed(texts: Sequence[Any], quantity: Quantity) -> np.ndarray:
     parsed = [quantity.parse(text) for text in texts]
-    if words := [x for x in parsed if isinstance(x, str)]:
-        raise InputError(f"needs real numbers, but got {quoted(words)}.")
+    if keywords := [x for x in parsed if isinstance(x, str)]:
+        raise InputError(f"needs real numbers, but got {quoted(keywords)}.")
     return np.array(parsed)
 
 

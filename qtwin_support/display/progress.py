@@ -1,4 +1,4 @@
-"""A progress bar for long work, where someone is watching, and word of why it waits."""
+"""A progress bar for long work, where someone is watching, and a note of why it waits."""
 
 import sys
 import threading

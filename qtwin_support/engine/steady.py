@@ -16,7 +16,7 @@ from qtwin_support.errors import InputError
 
 _WORST_CONDITION = 1e15
 # Rounding can bring a singular system down to this, where one with very unequal rates lies too.
-_DOUBTFUL_CONDITION = 1e12
+_ILL_CONDITIONED = 1e12
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -104,12 +104,12 @@ def _check_unique(
         raise InputError("the coefficients are too large for a steady state. Check their units.")
     condition = _condition(system)
     unique = (condition < _WORST_CONDITION).all()
-    if unique and (doubtful := condition > _DOUBTFUL_CONDITION).any():
+    if unique and (suspect := condition > _ILL_CONDITIONED).any():
         # What is conserved stays so when the terms that are on are given similar, unrelated sizes.
-        on = [np.broadcast_to(value(coefficients[name]) != 0, doubtful.shape)[doubtful] for name in terms]
+        on = [np.broadcast_to(value(coefficients[name]) != 0, suspect.shape)[suspect] for name in terms]
         alike = [np.sqrt(k + 2) * x / np.abs(x).max() for k, x in enumerate(terms.values())]
         generic = np.tensordot(np.unique(np.transpose(on), axis=0), np.array(alike), 1)
-        unique = (_condition(_with_trace(generic, norm)) < _DOUBTFUL_CONDITION).all()
+        unique = (_condition(_with_trace(generic, norm)) < _ILL_CONDITIONED).all()
     if not unique:
         raise InputError(
             "the steady state is not unique: a population or a coherence keeps the value that it began "

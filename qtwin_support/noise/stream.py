@@ -126,16 +126,16 @@ def tabulate(
     sides = np.outer(features, [1 - 1e-10, 1 + 1e-10]).ravel()
     nodes = np.unique(np.append(ladder(low, top, _FIRST_POINTS), sides[(sides > low) & (sides < top)]))
     stream = Stream(nodes, densities(nodes), period)
-    doubtful, most = np.diff(np.log(nodes)) > 1e-3, len(nodes) + _MOST_POINTS
+    unresolved, most = np.diff(np.log(nodes)) > 1e-3, len(nodes) + _MOST_POINTS
     for _ in range(_REFINEMENTS):
-        if not doubtful.any() or len(nodes) + doubtful.sum() > most:
+        if not unresolved.any() or len(nodes) + unresolved.sum() > most:
             break
-        middles = np.sqrt(nodes[1:] * nodes[:-1])[doubtful]
+        middles = np.sqrt(nodes[1:] * nodes[:-1])[unresolved]
         exact = densities(middles)
         allowed = _TOLERANCE * (exact + 1e-4 * exact.sum(axis=0))
         missed = (np.abs(stream.density(middles) - exact) > allowed).any(axis=0)
         order = np.argsort(np.append(nodes, middles))
         nodes, marked = np.append(nodes, middles)[order], np.append(np.zeros(len(nodes), bool), missed)[order]
         stream = Stream(nodes, np.hstack([stream.power, exact])[:, order], period)
-        doubtful = marked[1:] | marked[:-1]
+        unresolved = marked[1:] | marked[:-1]
     return stream

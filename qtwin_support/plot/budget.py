@@ -10,7 +10,7 @@ from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import active, bar_count, metric_curve, metric_map, share_bars, share_curves
 from qtwin_support.plot.style import display_name, literal, styled
-from qtwin_support.results.budget import METRICS, Budget, limiter, one_device, players
+from qtwin_support.results.budget import METRICS, Budget, contributors, limiter, one_device
 from qtwin_support.results.budget_table import gain_table, share_table, wander_text
 from qtwin_support.results.device_record import budget_command
 from qtwin_support.results.result import contents, summary
@@ -122,7 +122,7 @@ def page(budget: Budget, pictures: Callable[..., list[Picture]] = _pictures) -> 
     labels = {mechanism.name: mechanism.label for mechanism in every_mechanism(budget.device)}
     sections, gains = [Section("Summary", blocks=summary(budget))], []
     for metric, title in _TITLES.items():
-        if not (names := players(budget, metric)):
+        if not (names := contributors(budget, metric)):
             absent = "This device has no drift." if metric == "robustness" else "No mechanism acts."
             sections.append(Section(title, absent))
             continue

@@ -27,8 +27,8 @@ def figure(fit: CurveFit | ContrastFit) -> Figure:
     name, estimate = next(iter(fit.parameters.items()))
     if isinstance(fit, OdmrFit):
         name, estimate = ("field", fit.field) if fit.field else ("linewidth", fit.parameters["linewidth"])
-    doubt = " (see warnings)" if fit.warnings else ""
-    top.set_title(f"{_TITLES.get(name) or display_name(name)} = {estimate}{doubt}")
+    note = " (see warnings)" if fit.warnings else ""
+    top.set_title(f"{_TITLES.get(name) or display_name(name)} = {estimate}{note}")
     top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1)
     bottom.axhline(0, color=palette.GREY, linewidth=0.8)
     if fit.synthetic:

@@ -17,7 +17,7 @@ from qtwin_support.plot.style import (
     scaled,
     spans_decades,
 )
-from qtwin_support.results.budget import Budget, players
+from qtwin_support.results.budget import Budget, contributors
 from qtwin_support.results.budget_table import wander
 from qtwin_support.results.limiters import IDLE
 from qtwin_support.results.result import Result
@@ -49,12 +49,12 @@ def bar_count(budget: Budget, metric: str) -> int:
 
 
 def share_bars(axes: Axes, budget: Budget, metric: str, interval: Any = None, beside: Any = ()) -> None:
-    """The shares of one metric of one device. `interval` is its (bound, player) array of intervals.
+    """The shares of one metric of one device. `interval` is its (bound, contributor) array of intervals.
 
     The unit also suits the values `beside`, which other panels show.
     """
     every, (drawn, folded) = budget.data[f"{metric}_share"].values, active(budget, metric)
-    shares, names = every[drawn], [players(budget, metric)[k] for k in drawn]
+    shares, names = every[drawn], [contributors(budget, metric)[k] for k in drawn]
     fills = [colours(budget.device)[name] for name in names]
     if folded:
         shares = np.append(shares, every[folded].sum())
@@ -143,7 +143,7 @@ def share_curves(axes: Axes, budget: Budget, metric: str) -> None:
         title = "share of the excess (%)"
     else:
         values, title = 100 * shares.values, "share of $R^2 - 1$ (%)"
-    names, (drawn, _) = players(budget, metric), active(budget, metric)
+    names, (drawn, _) = contributors(budget, metric), active(budget, metric)
     for name, y in ((names[k], values[k]) for k in drawn):
         axes.plot(x, y, label=display_name(name), color=colours(budget.device)[name], **_markers(x))
     axes.set(xlabel=label, ylabel=title, xscale=scale)

@@ -80,7 +80,7 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
 
 def find_decimal(rows: list[list[str]], separator: str, given: str | None) -> str:
     """The decimal mark, from the cells that can be read in only one way, unless it is `given`."""
-    sure, doubtful = {}, {}
+    sure, ambiguous = {}, {}
     cells = [cell for row in rows for cell in map(_tidy, row) if is_number(cell)]
     for cell in cells:
         if marks := re.findall("[.,]", cell):
@@ -90,23 +90,23 @@ def find_decimal(rows: list[list[str]], separator: str, given: str | None) -> st
             elif len(marks) > 1:
                 sure[other] = cell
             else:
-                doubtful[marks[-1]] = cell
+                ambiguous[marks[-1]] = cell
     if given:
         other = "," if given == "." else "."
-        if other in sure and other in doubtful:
+        if other in sure and other in ambiguous:
             raise InputError(
                 f"{quoted(sure[other])} has the other decimal mark than --decimal says, so "
-                f"{quoted(doubtful[other])} could be read in two ways. Correct the option, or the file."
+                f"{quoted(ambiguous[other])} could be read in two ways. Correct the option, or the file."
             )
         return given
     if len(sure) == 1:
         return next(iter(sure))
     # Beside a bare 987, 1.024 may well be a thousand. So it may in a file that uses both marks for decimals.
-    suspects = [mark for mark in doubtful if sure or len(doubtful) > 1 or _mixes_hundreds(rows, mark)]
-    if separator == ";" and list(doubtful) == [","] and not suspects:
+    suspects = [mark for mark in ambiguous if sure or len(ambiguous) > 1 or _mixes_hundreds(rows, mark)]
+    if separator == ";" and list(ambiguous) == [","] and not suspects:
         return ","
     # Between commas, nobody parts thousands with a point.
-    if suspect := doubtful.get(",") or (separator != "," and suspects and doubtful["."]):
+    if suspect := ambiguous.get(",") or (separator != "," and suspects and ambiguous["."]):
         raise InputError(
             f"the mark in {quoted(suspect)} could part thousands or decimals. "
             "Say which is the decimal mark: --decimal comma or --decimal point."

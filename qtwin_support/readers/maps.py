@@ -65,7 +65,7 @@ def read_map(
     Args:
         shape: (rows, columns). One column or row of values is folded to it, row by row.
         variable: the array, the workbook's sheet or the list's column, if there are several.
-        decimal: 'point' or 'comma', where a text file leaves doubt.
+        decimal: 'point' or 'comma', where a text file is ambiguous.
 
     The result has `values`, of shape (rows, columns), in the `unit` that the file names, if any.
 

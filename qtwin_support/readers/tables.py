@@ -169,7 +169,7 @@ def read_table(
     Args:
         sheet: a workbook's sheet, by name or by number from 1. By default, the first with numbers.
             In a file of arrays, a variable or a group. By default, the arrays that make the largest table.
-        decimal: 'point' or 'comma'. It is needed only where the file leaves doubt, as in 1,234.
+        decimal: 'point' or 'comma'. It is needed only where the file is ambiguous, as in 1,234.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -129,7 +129,7 @@ class Budget(Result):
     def _summary(self) -> list[Block]:
         own = [name for name, output in self.device.budget_outputs().items() if not output.dim]
         if not self._sweep.dims:
-            names = {metric: players(self, metric) for metric in METRICS}
+            names = {metric: contributors(self, metric) for metric in METRICS}
             others, floor = ["shot_noise", "rmse", "nrmse", *own], hooks(self.device).floor
             return [budget_table(self._variables, names, self._limiter_names(), others, floor)]
         shown = self._with_errors([*own, "sensitivity", "bias", "shot_noise" if own else "rmse"])
@@ -153,7 +153,10 @@ class Budget(Result):
     def _details(self) -> list[Block]:
         if not (one := one_device(self)):
             return []
-        return [*one._own_shares(), *next_steps(one._variables, players(one, "bias"), one._limiter_names())]
+        return [
+            *one._own_shares(),
+            *next_steps(one._variables, contributors(one, "bias"), one._limiter_names()),
+        ]
 
     def _limiter_names(self) -> dict[str, str]:
         return {metric: limiter(self, metric).item() for metric in METRICS}
@@ -168,7 +171,7 @@ class Budget(Result):
                 lines.append(f"The {output.long_name}: {listed}.")
         return lines
 
-    def _words(self) -> dict[str, Variable]:
+    def _text_columns(self) -> dict[str, Variable]:
         return {f"{m}_limiter": Variable(self._sweep.dims, limiter(self, m), {}) for m in METRICS}
 
     def _with_errors(self, names: list[str]) -> dict[str, Variable]:
@@ -184,14 +187,14 @@ class Budget(Result):
         )
 
 
-def players(budget: Budget, metric: str) -> list[str]:
+def contributors(budget: Budget, metric: str) -> list[str]:
     """The mechanisms or the drifts that share a metric."""
     return [str(name) for name in budget._coords[budget._variables[f"{metric}_share"].dims[0]].values]
 
 
 def limiter(budget: Budget, metric: str) -> np.ndarray:
-    """In each cell, the name of the player that limits the metric, or 'none'."""
-    names = np.array(["none", *players(budget, metric)], dtype=object)
+    """In each cell, the name of the contributor that limits the metric, or 'none'."""
+    names = np.array(["none", *contributors(budget, metric)], dtype=object)
     return np.asarray(names[leader(budget._variables, metric)], dtype=object)
 
 

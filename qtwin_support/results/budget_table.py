@@ -34,7 +34,7 @@ def wander_text(robustness: np.ndarray | float) -> str:
 
 def budget_table(
     variables: Variables,
-    players: Mapping[str, Sequence[str]],
+    contributors: Mapping[str, Sequence[str]],
     limiters: Mapping[str, str],
     others: Sequence[str],
     floor: str,
@@ -44,7 +44,7 @@ def budget_table(
     The shares keep one order, whichever leads, so that two budgets can be read side by side.
     """
     rows: list[Row] = []
-    for metric, names in players.items():
+    for metric, names in contributors.items():
         remark = Remark(_remark(variables, metric, limiters[metric], floor))
         if metric == "robustness":
             rows.append(["Robustness", f"{wander_text(variables[metric].values)} wander", remark])
@@ -140,16 +140,18 @@ def _parted(idle: np.ndarray) -> tuple[list[int], list[int]]:
     return np.flatnonzero(~idle).tolist(), np.flatnonzero(idle).tolist()
 
 
-def share_table(metric: str, variables: Variables, players: Sequence[str]) -> TextTable:
+def share_table(metric: str, variables: Variables, contributors: Sequence[str]) -> TextTable:
     """The shares of one device, or their ranges over a sweep."""
     shares, without = variables[f"{metric}_share"], variables[f"{metric}_without"].values
     if shares.values.ndim > 1:
         title = "Share of R² − 1" if metric == "robustness" else f"Share of the {metric}"
-        return _range_table(title, players, shares.values, "%" if metric == "robustness" else shares.unit)
+        return _range_table(
+            title, contributors, shares.values, "%" if metric == "robustness" else shares.unit
+        )
     if metric == "robustness":
         rows = [
             [f"  {name}", _per_cent(share), wander_text(rest)]
-            for name, share, rest in zip(players, shares.values, without, strict=True)
+            for name, share, rest in zip(contributors, shares.values, without, strict=True)
         ]
         return TextTable(["Robustness, by drift", "share", "wander without it"], rows)
 
@@ -161,7 +163,7 @@ def share_table(metric: str, variables: Variables, players: Sequence[str]) -> Te
 
     rows = [
         [f"  {name}", fixed(share, "+"), fixed(rest)]
-        for name, share, rest in zip(players, shares.values, without, strict=True)
+        for name, share, rest in zip(contributors, shares.values, without, strict=True)
     ]
     if errors := variables.get(f"{metric}_share_error"):
         for row, error in zip(rows, errors.values, strict=True):
@@ -203,7 +205,7 @@ def _gains(metric: str, total: np.ndarray, without: np.ndarray) -> np.ndarray:
     return np.where(without == total, 0.0, gains)
 
 
-def _range_table(title: str, players: Sequence[str], values: np.ndarray, unit: str) -> TextTable:
+def _range_table(title: str, contributors: Sequence[str], values: np.ndarray, unit: str) -> TextTable:
     ranges = np.array([value_range(row) for row in values])
     if unit == "%":
         cells = [[_per_cent(x) for x in row] for row in ranges]
@@ -212,7 +214,7 @@ def _range_table(title: str, players: Sequence[str], values: np.ndarray, unit: s
         factor, shown = common_unit(ranges[:, 1] if ranges[:, 1].any() else ranges, unit)
         title = with_unit(title, shown)
         cells = [[f"{x:z.3f}" if abs(x) < 1e6 else f"{x:.3g}" for x in row] for row in ranges / factor]
-    return TextTable([title, *RANGE], [[name, *row] for name, row in zip(players, cells, strict=True)])
+    return TextTable([title, *RANGE], [[name, *row] for name, row in zip(contributors, cells, strict=True)])
 
 
 def _per_cent(fraction: float) -> str:

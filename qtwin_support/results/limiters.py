@@ -25,7 +25,7 @@ def shares_mean_nothing(variables: Mapping[str, Variable]) -> np.ndarray:
 
 
 def leader(variables: Mapping[str, Variable], metric: str) -> np.ndarray:
-    """The player with the largest share, among those that do limit the metric."""
+    """The contributor with the largest share, among those that do limit the metric."""
     shares = variables[f"{metric}_share"].values
     if metric == "robustness":
         return largest(np.abs(shares))

@@ -62,7 +62,7 @@ class BudgetMap(Budget):
         counts = f"{valid.sum():,} valid pixels, {(~valid).sum():,} masked"
         return [summary_table(self._metrics(), self._sweep, limiters), counts]
 
-    def _words(self) -> dict[str, Variable]:
+    def _text_columns(self) -> dict[str, Variable]:
         return {f"{name}_limiter": Variable(PIXEL_DIMS, flagged(self, name), {}) for name in LIMITED}
 
     def _metrics(self) -> dict[str, Variable]:

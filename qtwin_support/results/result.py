@@ -31,7 +31,7 @@ class Result(Labelled):
 
     Attributes:
         device: the device, before any sweep.
-        warnings: the reasons to doubt the result, as they were announced.
+        warnings: the cautions about the result, as they were announced.
         backend: what computed it.
 
     >>> import qtwin_support as qtwin
@@ -88,7 +88,7 @@ class Result(Labelled):
         ...     Path(folder, "budget.csv").read_text(encoding="utf-8").split(",")[0]
         'tau (s)'
         """
-        write_csv(Path(path), self._sweep, self._variables | self._words(), self._coords)
+        write_csv(Path(path), self._sweep, self._variables | self._text_columns(), self._coords)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: a labelled axis is a dictionary, a sweep a list, and infinity "inf".
@@ -139,7 +139,7 @@ class Result(Labelled):
     def _details(self) -> list[Block]:
         return []
 
-    def _words(self) -> dict[str, Variable]:
+    def _text_columns(self) -> dict[str, Variable]:
         """Columns of text for the CSV."""
         return {}
 

@@ -42,7 +42,7 @@ def budget_map(
         mask: an array or a file that is non-zero at the pixels to keep.
         shape: (rows, columns), for a file that holds one long column.
         mask_bounds: whether to leave out pixels that are piled up on the bounds of a fit.
-        decimal: 'point' or 'comma', where a text file leaves doubt.
+        decimal: 'point' or 'comma', where a text file is ambiguous.
         run: `backend`, `executor` and the other `RunOptions`.
 
     >>> result = budget_map("nv-paper", {"stress": [[0.0, 1e6]]})

@@ -179,12 +179,12 @@ def _summarise(shares: Mapping[str, "xr.DataArray"], leaders: Mapping[str, np.nd
 
     summary = xr.Dataset(coords={"bound": list(_BOUNDS)})
     for metric, draws in shares.items():
-        players = draws.dims[0]
+        axis = draws.dims[0]
         bounds = np.quantile(draws.values, list(_BOUNDS.values()), axis=1, method="nearest")
         leads = leaders[metric] == 1 + np.arange(len(draws))[:, None]
-        summary.coords[players] = draws[players].values
-        summary[f"{metric}_share"] = ("bound", players), bounds, {"units": draws.attrs["units"]}
-        summary[f"{metric}_leads"] = players, leads.mean(axis=1), {"units": "1"}
+        summary.coords[axis] = draws[axis].values
+        summary[f"{metric}_share"] = ("bound", axis), bounds, {"units": draws.attrs["units"]}
+        summary[f"{metric}_leads"] = axis, leads.mean(axis=1), {"units": "1"}
     return summary
 
 
@@ -261,16 +261,18 @@ def _shares(condition: str, intervals: Any) -> Intervals:
     data: dict[str, Any] = {}
     for name in (name for name in intervals if name.endswith("_share")):
         metric, shares = name.removesuffix("_share"), intervals[name]
-        players = zip(
+        contributors = zip(
             shares[shares.dims[1]].values, shares.values.T, intervals[f"{metric}_leads"].values, strict=True
         )
         factor, unit = (0.01, "%") if metric == "robustness" else common_unit(shares.values, shares.units)
         rows, data[name] = [], {}
-        for player, bounds, leads in players:
-            data[name][str(player)] = dict(
+        for contributor, bounds, leads in contributors:
+            data[name][str(contributor)] = dict(
                 zip(intervals.bound.values, json_values(bounds), strict=True), leads=leads
             )
-            rows.append([f"  {player}", *(f"{x / factor:.3f}" for x in bounds[::2]), f"{100 * leads:.0f} %"])
+            rows.append(
+                [f"  {contributor}", *(f"{x / factor:.3f}" for x in bounds[::2]), f"{100 * leads:.0f} %"]
+            )
         if rows:
             title = with_unit(f"{metric.capitalize()} shares", unit)
             blocks.append(TextTable([title, "2.5 %", "97.5 %", "limiter in"], rows))

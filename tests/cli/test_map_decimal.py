@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 
-def test_the_option_that_a_doubtful_map_asks_for_exists(command):
+def test_the_option_that_an_ambiguous_map_asks_for_exists(command):
     Path("t2.txt").write_text("1,250\t1,500\n1,750\t2,000\n")
     words = ("map", "nv-paper", "--layer", "t2_star=t2.txt:us")
     assert "--decimal" in command.refusal(*words)

@@ -126,7 +126,7 @@ def test_a_line_for_each_pixel_is_folded_by_its_positions(tmp_path, name):
     assert (found.unit, found.coords["x"][1]) == (("s", "um") if name.endswith("csv") else (None, None))
 
 
-def test_a_list_of_pixels_that_leaves_doubt_is_refused(tmp_path):
+def test_a_list_of_pixels_that_is_ambiguous_is_refused(tmp_path):
     PIXELS.assign(t2=2 * VALUES.ravel()).to_csv(tmp_path / "two.csv", index=False)
     with pytest.raises(InputError, match="FILE:COLUMN:UNIT"):
         read_map(tmp_path / "two.csv")

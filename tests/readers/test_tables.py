@@ -94,7 +94,7 @@ def test_columns_by_name_and_number(tmp_path):
         ("3,5\n1,25\n2,5\n", [5, 25, 5], [3.5, 1.25, 2.5]),
     ],
 )
-def test_a_doubtful_comma_needs_the_option(tmp_path, text, point, comma):
+def test_an_ambiguous_comma_needs_the_option(tmp_path, text, point, comma):
     with pytest.raises(InputError, match="--decimal"):
         table(tmp_path, text)
     assert_array_equal(table(tmp_path, text, decimal="point").columns[-1].values, point)

@@ -170,7 +170,7 @@ def test_no_drift_at_all(drift):
         ({"temperature": "100 K", "temperature_offset": 0, "drift": {}}, "secular"),
     ],
 )
-def test_a_doubtful_budget_gives_its_reason_and_no_nan(settings, reason):
+def test_a_budget_with_a_caution_gives_its_reason_and_no_nan(settings, reason):
     with pytest.warns(qtwin.PhysicsWarning, match=reason):
         result = qtwin.budget(qtwin.load("nv-paper", **settings))
     assert not any(array.isnull().any() for array in result.data.values())
@@ -183,6 +183,6 @@ def test_shares_that_cancel_are_not_given_in_per_cent():
     assert "%" not in text[: text.index("Robustness")]
 
 
-def test_a_word_cannot_drift():
+def test_a_keyword_cannot_drift():
     with pytest.raises(qtwin.InputError, match="cannot drift while it is 'model'"):
         data("nv-lab", drift={"contrast": "1 %"})

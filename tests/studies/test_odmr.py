@@ -84,6 +84,6 @@ def test_a_stored_spectrum_opens():
         ({"noise": {"ambient": {"kind": "white", "asd": 1e-9}}}, "photon noise alone"),
     ],
 )
-def test_a_spectrum_carries_the_doubts_about_its_device(settings, message):
+def test_a_spectrum_carries_the_cautions_about_its_device(settings, message):
     with pytest.warns(qtwin.PhysicsWarning, match=message):
         qtwin.odmr(diamond(**settings))

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from qtwin_support.display import palette
 from qtwin_support.plot.panels import share_bars, stacked_bar
 from qtwin_support.plot.style import colours, styled
-from qtwin_support.results.budget import Budget, players
+from qtwin_support.results.budget import Budget, contributors
 
 _TITLES = {"sensitivity": "Sensitivity", "bias": "Accuracy", "robustness": "Robustness"}
 _SYMBOLS = {"sensitivity": r"$\eta$", "bias": r"$\beta$", "robustness": "$R$"}
@@ -43,7 +43,7 @@ def against_tau(scan: Budget) -> Figure:
         best = int(total.values.argmin())
         left.plot(tau, total, "o-", color=palette.BLACK, markevery=[best])
         left.set(title=_TITLES[metric], ylabel=quantity, ylim=(0, None))
-        for name, values in zip(players(scan, metric), shares.values, strict=True):
+        for name, values in zip(contributors(scan, metric), shares.values, strict=True):
             right.plot(tau, values, color=colours(scan.device)[name])
         right.set_ylabel(share)
     net = panels[1, 1]
@@ -52,7 +52,7 @@ def against_tau(scan: Budget) -> Figure:
     net.legend(loc="upper right", borderaxespad=0)
     for axes in panels[-1]:
         axes.set_xlabel(r"$\tau$ (µs)")
-    _legend(figure, scan, players(scan, "bias"))
+    _legend(figure, scan, contributors(scan, "bias"))
     return figure
 
 
@@ -97,7 +97,7 @@ def _limiter_regions(axes: Axes, plane: Budget, metric: str) -> None:
     """Tint where each share is the largest. Contouring its lead puts borders between grid points."""
     sizes = abs(plane.data[f"{metric}_share"]).transpose(..., "leakage", "t2_star").values
     grid = plane.data.t2_star * 1e6, plane.data.leakage
-    for row, name in enumerate(players(plane, metric)):
+    for row, name in enumerate(contributors(plane, metric)):
         lead = (sizes[row] - np.delete(sizes, row, axis=0).max(axis=0)) / sizes.sum(axis=0)
         if lead.max() > 0:
             axes.contourf(*grid, lead, [0, 1], colors=[colours(plane.device)[name]], alpha=_TINT)

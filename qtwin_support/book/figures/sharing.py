@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from qtwin_support.display import palette
 from qtwin_support.plot.panels import share_bars, sweep_axis
 from qtwin_support.plot.style import colours, display_name, styled
-from qtwin_support.results.budget import Budget, players
+from qtwin_support.results.budget import Budget, contributors
 
 _TINT = 0.4
 
@@ -54,7 +54,7 @@ def _plane(axes: Axes, plane: Budget, metric: str) -> dict[str, str]:
     axes.minorticks_off()
 
     sizes, fills = np.abs(data[f"{metric}_share"].values), {}
-    for k, name in enumerate(players(plane, metric)):
+    for k, name in enumerate(contributors(plane, metric)):
         # A border is where the lead over the runner-up passes zero, which falls between the grid's points.
         lead = (sizes[k] - np.delete(sizes, k, axis=0).max(axis=0)) / sizes.sum(axis=0)
         if lead.max() > 0:

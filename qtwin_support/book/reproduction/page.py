@@ -23,13 +23,13 @@ def table(rows: Sequence[Row]) -> str:
 
 def counts(parts: Mapping[str, Sequence[Row]]) -> str:
     """How many rows have each verdict, with a column for each of `parts`."""
-    tallies = [Counter(row.verdict for row in rows) for rows in parts.values()]
-    tallies.append(sum(tallies, Counter()))
-    lines = [f"| Verdict | {' | '.join(parts)} | All |", "|---|" + "--:|" * len(tallies)]
+    columns = [Counter(row.verdict for row in rows) for rows in parts.values()]
+    columns.append(sum(columns, Counter()))
+    lines = [f"| Verdict | {' | '.join(parts)} | All |", "|---|" + "--:|" * len(columns)]
     for verdict in Verdict:
-        numbers = " | ".join(str(tally[verdict]) for tally in tallies)
+        numbers = " | ".join(str(column[verdict]) for column in columns)
         lines.append(f"| {_badge(verdict, verdict.value)} | {numbers} |")
-    lines.append(f"| all rows | {' | '.join(str(tally.total()) for tally in tallies)} |")
+    lines.append(f"| all rows | {' | '.join(str(column.total()) for column in columns)} |")
     return _styled("verdicts", lines)
 
 

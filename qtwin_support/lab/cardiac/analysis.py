@@ -64,7 +64,7 @@ class Magnetocardiogram:
 
     @property
     def warnings(self) -> list[str]:
-        """The reasons to doubt the result, as they were announced."""
+        """The cautions about the result, as they were announced."""
         return self.beats.warnings
 
     @property
@@ -166,7 +166,7 @@ def analyse(
 
     model = Localiser(sensors, source, _weights(kept, average), region, conductor)
     dipole = model.fit(average.qrs_map, average.noise(model.weights))
-    for message in _doubts(model, dipole, average):
+    for message in _cautions(model, dipole, average):
         announce(message, PhysicsWarning, log)
     shares = variances / variances.sum()
     return Magnetocardiogram(beats, before, after, band, shares, rejected, average, model, dipole)
@@ -204,10 +204,10 @@ def _weights(kept: np.ndarray, average: AverageBeat) -> np.ndarray:
     return (kept @ patterns / np.sqrt(np.maximum(variances, 0) / typical + 0.1)).T
 
 
-def _doubts(model: Localiser, dipole: Source, average: AverageBeat) -> list[str]:
+def _cautions(model: Localiser, dipole: Source, average: AverageBeat) -> list[str]:
     places = len(np.unique(model.sensors.positions, axis=0))
     tilt = np.degrees(np.arccos(min(np.abs(model.sensors.axes @ model.region.frame[2]).min(), 1)))
-    doubts = {
+    cautions = {
         f"sensors point up to {tilt:.0f}° from the chest's normal, where the currents that return through "
         "the chest add to the field. Free space leaves them out, and misplaces the source: use "
         "--conductor half-space.": model.kind == "current" and model.conductor == "free" and tilt > _TILT,
@@ -231,7 +231,7 @@ def _doubts(model: Localiser, dipole: Source, average: AverageBeat) -> list[str]
             dipole.position_error > 0.02
         ),
     }
-    return [message for message, applies in doubts.items() if applies]
+    return [message for message, applies in cautions.items() if applies]
 
 
 def _pair(given: ArrayLike, unit: str, name: str) -> tuple[float, float]:

@@ -35,7 +35,7 @@ class Beats:
         trace: the mix of channels in which the beats were found, in the QRS band, with the R peak near 1.
         faults: 'dead', 'saturated' or 'patchy', for each channel that was left out.
         gaps: (gaps, 2), the start and the end of each, in seconds.
-        warnings: the reasons to doubt the result, as they were announced.
+        warnings: the cautions about the result, as they were announced.
         likeness: the median correlation of a beat with the median beat, were there no background noise.
 
     >>> from qtwin_support.lab.cardiac import synthetic_recording

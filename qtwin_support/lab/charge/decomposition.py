@@ -69,9 +69,9 @@ class Decomposition:
         draws = [light_fraction(self._unmix(rng)[1]) for _ in range(_RESAMPLINGS)]
         error = np.std(draws, axis=0, ddof=1)
         if self.references[0] is None:
-            error = np.hypot(error, self._doubt(light_fraction(amounts)))
+            error = np.hypot(error, self._ambiguity(light_fraction(amounts)))
             if error.max() > _LARGEST_ERROR:
-                bounds = most_nv_minus(self.nm, self.counts, self.used)
+                bounds = _most_nv_minus(self.nm, self.counts, self.used)
                 raise InputError(
                     "these spectra do not determine the NV- fraction: the 637 nm line is too faint, or their "
                     "shapes change in other ways too, as after refocusing. The light below 595 nm only shows "
@@ -98,9 +98,9 @@ class Decomposition:
             if line @ result.shapes[1] < 0.03 * smooth[1].max():
                 yield "the 637 nm line is too faint to fix the NV0 shape. Give an NV0 spectrum with --nv0"
 
-    def _doubt(self, fraction: np.ndarray) -> np.ndarray:
+    def _ambiguity(self, fraction: np.ndarray) -> np.ndarray:
         nv_minus = None if self.references[1] is None else self.references[1][0]
-        return doubt(self.nm, self.counts / self._scale, self.used, nv_minus, fraction)
+        return _disagreement(self.nm, self.counts / self._scale, self.used, nv_minus, fraction)
 
     def _unmix(self, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
         def drawn(counts: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -116,32 +116,34 @@ class Decomposition:
             return pure, unmixing.intensities(counts, pure, self.used)
         pure = unmixing.physical(self.nm, pure)
         amounts = unmixing.intensities(counts, pure, self.used)
-        share = np.minimum(light_fraction(amounts), most_nv_minus(self.nm, counts, self.used))
+        share = np.minimum(light_fraction(amounts), _most_nv_minus(self.nm, counts, self.used))
         return pure, amounts.sum(axis=1, keepdims=True) * np.transpose([1 - share, share])
 
 
-def most_nv_minus(nm: np.ndarray, spectra: np.ndarray, used: np.ndarray) -> np.ndarray:
+def _most_nv_minus(nm: np.ndarray, spectra: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The largest share of each spectrum's light that can be from NV-: all that lies outside the window."""
     window = unmixing.within(nm, unmixing.NV0_WINDOW) & used
     return (1 - np.trapezoid(spectra * window, nm) / np.trapezoid(spectra * used, nm)).clip(0, 1)
 
 
-def doubt(
+def _disagreement(
     nm: np.ndarray, spectra: np.ndarray, used: np.ndarray, nv_minus: np.ndarray | None, fraction: np.ndarray
 ) -> np.ndarray:
-    """How far each `fraction` lies from the farthest of its rivals. Each spectrum is over its noise."""
+    """How far each `fraction` lies from the farthest of its other estimates. Spectra are over their noise."""
 
     def found(series: np.ndarray, reach: float) -> np.ndarray:
         pure = unmixing.shapes(nm, series, used, None, nv_minus, reach)
         return light_fraction(unmixing.intensities(series, pure, used))
 
     # The shapes as they come, negative or not, and with the line's background fitted over other widths.
-    rivals = [found(spectra, reach) for reach in (unmixing.LINE_REACH, *_OTHER_REACHES)]
+    estimates = [found(spectra, reach) for reach in (unmixing.LINE_REACH, *_OTHER_REACHES)]
     if nv_minus is None:
-        rivals += [found(level, unmixing.LINE_REACH) for level in _without_tilts(nm, spectra, used, fraction)]
-        rivals += _by_the_line(nm, spectra, used)
-    distance = np.nan_to_num(np.abs(np.array(rivals) - fraction).max(axis=0), nan=1.0)
-    # Rivals can agree on one spectrum by chance.
+        estimates += [
+            found(level, unmixing.LINE_REACH) for level in _without_tilts(nm, spectra, used, fraction)
+        ]
+        estimates += _by_the_line(nm, spectra, used)
+    distance = np.nan_to_num(np.abs(np.array(estimates) - fraction).max(axis=0), nan=1.0)
+    # The estimates can agree on one spectrum by chance.
     return np.maximum(distance, distance.mean())
 
 
@@ -176,7 +178,7 @@ def _by_the_line(nm: np.ndarray, spectra: np.ndarray, used: np.ndarray) -> Itera
     The shares lie on a straight line, which reaches pure NV0 where the 637 nm line vanishes. Either may be
     the one that scatters, and the two regressions bracket every case between.
     """
-    window = 1 - most_nv_minus(nm, spectra, used)
+    window = 1 - _most_nv_minus(nm, spectra, used)
     weights = unmixing.line_weights(nm, spectra.sum(axis=0), used)
     line = spectra @ weights / np.trapezoid(spectra * used, nm)
     (window_variance, covariance), (_, line_variance) = np.cov(window, line)

@@ -144,10 +144,10 @@ def charge_state(
 
 
 def _background(given: float | File) -> float | File:
-    """A count, the word 'auto', or a file."""
-    word = str(given).lower()
+    """A count, the keyword 'auto', or a file."""
+    keyword = str(given).lower()
     try:
-        return word if word == "auto" else Quantity().parse(0 if word == "none" else word)
+        return keyword if keyword == "auto" else Quantity().parse(0 if keyword == "none" else keyword)
     except InputError:
         return given
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtwin_support.errors import InputError
-from qtwin_support.lab.fits.cautions import Doubt, parameter_doubts, residual_doubts
+from qtwin_support.lab.fits.cautions import FitCaution, parameter_cautions, residual_cautions
 from qtwin_support.lab.fits.columns import MeasuredCurve
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.frequencies import among_aliases
@@ -29,7 +29,7 @@ class Judged(NamedTuple):
 
     solution: Solution
     parameters: dict[str, Estimate]
-    doubts: list[Doubt]
+    cautions: list[FitCaution]
     curve: MeasuredCurve
     origin: float
 
@@ -68,13 +68,15 @@ def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits
         f"the first {count} point(s) take over the fit: {name} is {whole.parameters[name]} with them, "
         f"and {rest.parameters[name]} without"
     )
-    if overwhelmed and not curve.has_start and not any(doubt.is_grave for doubt in rest.doubts):
+    if overwhelmed and not curve.has_start and not any(caution.is_grave for caution in rest.cautions):
         remedy = f"They were left out, as by --range {start(count)}: (to keep them, give --range a start)"
         read = f"{curve.read} The first {count} point(s) were left out."
-        doubts = [Doubt(f"{message}. {remedy}"), *rest.doubts]
-        return rest._replace(doubts=doubts, curve=replace(rest.curve, read=read))
-    doubt = Doubt(f"{message}. If they are not signal, leave them out with --range {start(count)}:", True)
-    return whole._replace(doubts=[doubt, *whole.doubts])
+        cautions = [FitCaution(f"{message}. {remedy}"), *rest.cautions]
+        return rest._replace(cautions=cautions, curve=replace(rest.curve, read=read))
+    caution = FitCaution(
+        f"{message}. If they are not signal, leave them out with --range {start(count)}:", True
+    )
+    return whole._replace(cautions=[caution, *whole.cautions])
 
 
 def _points_out_of_line(models: Models, whole: Judged) -> int:
@@ -84,8 +86,8 @@ def _points_out_of_line(models: Models, whole: Judged) -> int:
     rest = points.where(slice(few, None))
     if np.unique(rest.x).size < len(whole.solution.values) + 5 or np.ptp(rest.y) == 0:
         return 0
-    # Points that take over a fit may have chosen its model too, but then they leave doubts.
-    tried = [m for m in models(rest) if whole.doubts or m.description == whole.solution.model.description]
+    # Points that take over a fit may have chosen its model too, but then they leave cautions.
+    tried = [m for m in models(rest) if whole.cautions or m.description == whole.solution.model.description]
     found = _chosen(tried, rest)[0]
     variance = max(found.reduced_chi_squared, points.floor**2)
 
@@ -132,13 +134,15 @@ def _judged(models: Models, curve: MeasuredCurve, from_first_point: bool) -> Jud
         )
         for name, value in best.model.report(best.values).items()
     }
-    doubts = list(residual_doubts(best, points, known))
+    cautions = list(residual_cautions(best, points, known))
     if aliases:
         name = next(name for name in _FREQUENCIES if name in parameters)
-        rivals = " or ".join(dict.fromkeys(format_quantity(other[name], "Hz") for other in others))
+        listed = " or ".join(dict.fromkeys(format_quantity(other[name], "Hz") for other in others))
         message = (
-            f"an alias fits as well: {name} may be {rivals}, since the samples leave gaps. "
+            f"an alias fits as well: {name} may be {listed}, since the samples leave gaps. "
             "The errors cover that. Add samples in the gaps"
         )
-        doubts.append(Doubt(message, True))
-    return Judged(best, parameters, [*doubts, *parameter_doubts(best, parameters, points.x)], curve, origin)
+        cautions.append(FitCaution(message, True))
+    return Judged(
+        best, parameters, [*cautions, *parameter_cautions(best, parameters, points.x)], curve, origin
+    )

@@ -12,7 +12,7 @@ from qtwin_support.constants import NITROGEN_HYPERFINE
 from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
-from qtwin_support.lab.fits.cautions import objection
+from qtwin_support.lab.fits.cautions import first_grave
 from qtwin_support.lab.fits.columns import MeasuredCurve, Selection, as_whole_echo, read_curve
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
@@ -127,11 +127,11 @@ def _fit(kind: str, models: Models, curve: MeasuredCurve, waits: float, syntheti
         _with_noise(found) if free else found.parameters,
         found.curve.read,
         synthetic,
-        [doubt.message for doubt in found.doubts],
+        [caution.message for caution in found.cautions],
         found.curve.x,
         found.curve.y,
         lambda x: model.curve(x - origin, values),
-        objection=objection(found.doubts),
+        objection=first_grave(found.cautions),
         held={**model.held, "waits": waits} if kind == "echo" else model.held,
     )
 

@@ -6,8 +6,8 @@ from qtwin_support.lab.fits.separable import Points, Shape, Solution, refine_bes
 
 _PADDING = 8
 _MAX_LATTICE = 2**17
-_WINDOW_PEAKS, _RIVALS, _HOPS = 12, 4, 12
-# A rival within this much of the best chi-squared, three standard deviations, fits as well.
+_WINDOW_PEAKS, _CANDIDATES, _HOPS = 12, 4, 12
+# A candidate within this much of the best chi-squared, three standard deviations, fits as well.
 _AS_GOOD = 9.0
 
 
@@ -48,17 +48,21 @@ def among_aliases(found: Solution, points: Points, name: str) -> tuple[Solution,
         here = found.values[name]
         trials = [*np.abs(here - repeats), *(here + repeats), *shape.starts]
         apart = {round(f / resolution): f for f in trials if abs(f - here) > resolution and f < shape.high}
-        rivals = refine_best(found.model, points, [found.values | {name: f} for f in apart.values()], _RIVALS)
-        rivals = [rival for rival in rivals if abs(rival.values[name] - here) > resolution]
-        if not rivals or _excess(rivals[0], found, points) > -0.01:
+        candidates = refine_best(
+            found.model, points, [found.values | {name: f} for f in apart.values()], _CANDIDATES
+        )
+        candidates = [
+            candidate for candidate in candidates if abs(candidate.values[name] - here) > resolution
+        ]
+        if not candidates or _excess(candidates[0], found, points) > -0.01:
             break
-        found = rivals[0]
-    return found, [r for r in rivals if r is not found and _excess(r, found, points) < _AS_GOOD]
+        found = candidates[0]
+    return found, [r for r in candidates if r is not found and _excess(r, found, points) < _AS_GOOD]
 
 
-def _excess(rival: Solution, best: Solution, points: Points) -> float:
+def _excess(candidate: Solution, best: Solution, points: Points) -> float:
     variance = max(best.reduced_chi_squared, points.floor**2)
-    return float(rival.misfit @ rival.misfit - best.misfit @ best.misfit) / variance
+    return float(candidate.misfit @ candidate.misfit - best.misfit @ best.misfit) / variance
 
 
 def _steps(x: np.ndarray) -> np.ndarray:

@@ -118,12 +118,12 @@ def fit_contrast(
         cautions.append(
             "picking the extremes of noisy transients flatters the contrast. Name --bright and --dark"
         )
-    objection = ""
+    undetermined = ""
     if contrast.value > _HIGHEST and len(traces) > 2 and None in (bright, dark):
-        objection = (
+        undetermined = (
             "no NV readout has so much contrast, so a column is no transient. Name --bright and --dark"
         )
-        cautions.append(objection)
+        cautions.append(undetermined)
     for message in cautions:
         warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
     span = " to ".join(format_quantity(t, "s") for t in gate)
@@ -143,7 +143,7 @@ def fit_contrast(
         light,
         dim,
         gate,
-        objection=objection,
+        objection=undetermined,
     )
 
 

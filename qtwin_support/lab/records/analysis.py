@@ -80,14 +80,14 @@ def record_noise(
     with naming(table.path):
         found = read_record(table, x, y, minus, unit, y_unit, rate, slope, range)
         samples = evenly_spaced(found.time, found.values)
-        doubts = _coarseness(found) + _jumps(found, samples.step)
+        cautions = _coarseness(found) + _jumps(found, samples.step)
         averaging_time, deviation, deviation_error = _allan(samples, times)
         density = _density(samples, resolution)
     rounding = 10 * np.spacing(max(found.values.max(), -found.values.min()))
     lines = [line for line in find_lines(density) if line.rms > rounding]
     if len(lines) == MAX_LINES:
         samples.cautions.append(f"only the {MAX_LINES} strongest lines are listed. The rest count as floor")
-    messages = [f"{table.path}: {caution}." for caution in samples.cautions + doubts]
+    messages = [f"{table.path}: {caution}." for caution in samples.cautions + cautions]
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=2)
 

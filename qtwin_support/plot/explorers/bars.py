@@ -11,7 +11,7 @@ from qtwin_support.display import palette
 from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.explorers.markup import paragraph
 from qtwin_support.plot.style import colours
-from qtwin_support.results.budget import METRICS, Budget, limiter, players
+from qtwin_support.results.budget import METRICS, Budget, contributors, limiter
 from qtwin_support.results.budget_table import wander_text
 from qtwin_support.results.result import contents
 from qtwin_support.units import prefixed_unit
@@ -78,7 +78,7 @@ def _rows(budget: Budget, metric: str) -> list[tuple[str, str]]:
     fills = colours(budget.device)
     rows = [
         (plain_name(name), "currentColor" if fills[name] == palette.BLACK else fills[name])
-        for name in players(budget, metric)
+        for name in contributors(budget, metric)
     ]
     return rows if metric == "robustness" else [("ideal device", "#BBBBBB"), *rows, ("total", "currentColor")]
 

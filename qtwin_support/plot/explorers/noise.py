@@ -89,8 +89,8 @@ def explore_noise(device: DeviceSource, *, tau: Any = "0.2us:20us:24:log") -> Ex
 def _resolved_sensitivity(result: Result) -> np.ndarray:
     """Where sampling error has swamped the fringe, its slope means nothing: those waits get NaN."""
     data = result.data
-    doubts = [caution.applies for caution in sensitivity_cautions(contents(result).variables)]
-    lost = np.any([data.coherence <= _RESOLVED * data.coherence_error, *doubts], axis=0)
+    cautioned = [caution.applies for caution in sensitivity_cautions(contents(result).variables)]
+    lost = np.any([data.coherence <= _RESOLVED * data.coherence_error, *cautioned], axis=0)
     return np.where(lost, np.nan, data.sensitivity)
 
 

@@ -1,4 +1,4 @@
-"""Running the loop and its rivals on the same drifting devices, with the same budget of probes."""
+"""Running the loop and other strategies on the same drifting devices, with the same budget of probes."""
 
 import json
 from os import PathLike

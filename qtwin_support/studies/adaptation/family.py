@@ -61,9 +61,9 @@ class Family:
         return deviates
 
     def announce_cautions(self, deviates: np.ndarray) -> list[str]:
-        """Warn of what is doubtful in any of these members."""
-        doubts = [c._replace(applies=np.any(c.applies)) for c in self.members(deviates).cautions()]
-        return announce(doubts, Sweep(self.device))
+        """Announce the cautions that apply to any of these members."""
+        cautions = [c._replace(applies=np.any(c.applies)) for c in self.members(deviates).cautions()]
+        return announce(cautions, Sweep(self.device))
 
     def draw(self, count: int, purpose: str) -> np.ndarray:
         return self.correlated(self.generator(purpose).standard_normal((count, len(self.parameters))))

@@ -106,7 +106,7 @@ class LossSurface:
         if device.sequence != "ramsey":
             raise InputError("sequence: the loop tunes a Ramsey magnetometer. Set sequence: ramsey.")
         self.family, self.averaging = family, averaging
-        self.mechanisms = _players(family.members(np.ones((1, len(family.parameters)))))
+        self.mechanisms = _mechanisms(family.members(np.ones((1, len(family.parameters)))))
         self.names = [mechanism.name for mechanism in self.mechanisms]
         self.knobs = choose_knobs(device, self.names, knobs)
         self.reach = np.array([KNOBS[name].reach for name in self.knobs])
@@ -125,7 +125,7 @@ class LossSurface:
         return device.with_values({path: x for turn in turns for path, x in turn.items()})
 
     def coalitions(self, deviates: np.ndarray) -> np.ndarray:
-        """Every device in every coalition, in a game's order: deviates, then a switch for each player."""
+        """Every device in every coalition, in a game's order: deviates, then a switch for each mechanism."""
         switches = np.array(list(itertools.product((0.0, 1.0), repeat=len(self.mechanisms))))
         return np.hstack([np.tile(deviates, (len(switches), 1)), switches.repeat(len(deviates), axis=0)])
 
@@ -195,11 +195,11 @@ class LossSurface:
         return np.maximum(np.diag(slope[1:] - slope[0]) / (_NUDGE * noise[0]), 1.0)
 
 
-def _players(device: NVDevice) -> list[Mechanism]:
+def _mechanisms(device: NVDevice) -> list[Mechanism]:
     """A budget's mechanisms, but the carrier belongs to `thermal`, whose shift it is there to undo."""
-    players = []
+    mechanisms = []
     for mechanism in device.mechanisms():
         off = {path: x for path, x in mechanism.off.items() if path != "detuning_error"}
         carrier = {"detuning_error": 0.0} if mechanism.name == "thermal" else {}
-        players.append(replace(mechanism, off=off | carrier))
-    return players
+        mechanisms.append(replace(mechanism, off=off | carrier))
+    return mechanisms

@@ -61,7 +61,7 @@ class Design(Outcome):
         obstacles: for each metric that is too large, the mechanism or the drift in the way.
         cancellation: the two mechanisms whose biases must cancel for the design to work, or ().
         tolerance: with `loosest`, the least and the greatest value of that parameter that work; else None.
-        notes: the obstacles and the cancellation in words, and any other doubt.
+        notes: the obstacles and the cancellation in words, and any other caution.
         device: the designed device.
         budget: its budget.
         front: with `pareto`, the budget of each design on the front, along `point`; else None.
@@ -105,7 +105,7 @@ class Design(Outcome):
         balance = diagnosis.cancellation([*problem.requirements, *reached]) if self.feasible else None
         self.cancellation = balance.names if balance else ()
         findings = [found.text for found in (*obstacles.values(), balance) if found]
-        self.notes = [*self._contradictions(), *findings, *self._sampling_doubts()]
+        self.notes = [*self._contradictions(), *findings, *self._sampling_cautions()]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, in SI.
@@ -192,7 +192,7 @@ class Design(Outcome):
             if top.metric == bottom.metric and top.limit < bottom.limit:
                 yield f"{top} and {bottom} contradict each other."
 
-    def _sampling_doubts(self) -> Iterator[str]:
+    def _sampling_cautions(self) -> Iterator[str]:
         for r in self._problem.requirements:
             error = self.metrics.get(f"{r.metric}_error", 0.0)
             if error > 1e-6 * r.limit and abs(abs(self.metrics[r.metric]) - r.limit) < 2 * error:

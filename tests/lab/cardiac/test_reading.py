@@ -147,7 +147,7 @@ def test_options_supply_what_a_file_leaves_out():
         ({"sensors": SENSORS.replace("\n", "\nS").rstrip("S")}, "same names"),
     ],
 )
-def test_a_doubtful_table_is_refused(changes, message):
+def test_an_ambiguous_table_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         read_recording(*table(**changes))
 
@@ -163,7 +163,7 @@ def test_a_doubtful_table_is_refused(changes, message):
         ({"fs": 200}, "no channel"),
     ],
 )
-def test_doubtful_arrays_are_refused(arrays, message):
+def test_ambiguous_arrays_are_refused(arrays, message):
     np.savez("r.npz", **arrays)
     with pytest.raises(InputError, match=message):
         read_recording("r.npz")

@@ -54,8 +54,10 @@ def field_of(centres: list[Estimate], widths: list[float], sweep: tuple[float, f
     if len(centres) < 8:
         caution = f"{len(centres)} lines give the field only if all eight lie in the sweep and some coincide"
         others = [fit["field"] for _, fit in fits[1:]]
-        rivals = [str(x) for x in others if abs(x.value - best["field"].value) > 2 * best["field"].error]
-        caution += f". Paired otherwise, they give {' or '.join(rivals)}" if rivals else ""
+        alternatives = [
+            str(x) for x in others if abs(x.value - best["field"].value) > 2 * best["field"].error
+        ]
+        caution += f". Paired otherwise, they give {' or '.join(alternatives)}" if alternatives else ""
     return Field(best, f"This is the field's magnitude. {_SYMMETRY}", caution)
 
 

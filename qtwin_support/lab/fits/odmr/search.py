@@ -46,7 +46,7 @@ def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int
     multiplets = [multiplet for multiplet in MULTIPLETS if multiplet.isotope in isotopes]
     finalists = search.race([LineShape(form, multiplet) for form in forms for multiplet in multiplets])
     leader = search.completed(finalists[0])
-    # Separate lines would need several times the parameters to rival three multiplets that leave only noise.
+    # Separate lines would need several times the parameters to match three multiplets that leave only noise.
     settled = len(leader.lines) > 2 and _squares(leader) < _FINISHED * search.noise
     rest = [start for start in finalists[1:] if not (settled and start.family.form == leader.family.form)]
     completed = [leader, *map(search.completed, rest)]
@@ -101,10 +101,10 @@ class _Search:
         def cost(spectrum: FittedSpectrum) -> float:
             solution = spectrum.solution
             # A splitting that would leave its bounds is not that of the nucleus.
-            doubts: float = ("hyperfine" in solution.values) + ("hyperfine" in solution.at_bounds())
-            doubts += 0 if _is_physical(spectrum) else math.inf
-            doubts += sum(is_cut_off(line, self.points.x) for line in spectrum.lines)
-            return solution.cost(self.points.floor, length) + _EXTRA_EVIDENCE * doubts
+            penalties: float = ("hyperfine" in solution.values) + ("hyperfine" in solution.at_bounds())
+            penalties += 0 if _is_physical(spectrum) else math.inf
+            penalties += sum(is_cut_off(line, self.points.x) for line in spectrum.lines)
+            return solution.cost(self.points.floor, length) + _EXTRA_EVIDENCE * penalties
 
         return min(spectra, key=cost)
 
@@ -189,7 +189,7 @@ class _Search:
     def pruned(self, spectrum: FittedSpectrum) -> FittedSpectrum:
         while spectrum.lines:
             spurious = _spurious(spectrum)
-            for dropped in [spurious] if spurious else self._doubtful(spectrum):
+            for dropped in [spurious] if spurious else self._suspects(spectrum):
                 smaller = self.refit(spectrum, [line for line in spectrum.lines if line != dropped])
                 if spurious or self.best([spectrum, smaller]) is smaller:
                     break
@@ -198,7 +198,7 @@ class _Search:
             spectrum = smaller
         return spectrum
 
-    def _doubtful(self, spectrum: FittedSpectrum) -> Iterator[FittedLine]:
+    def _suspects(self, spectrum: FittedSpectrum) -> Iterator[FittedLine]:
         """The weakest line, unless it is plain to see, and each that may be half of a flat-topped one."""
         weakest = min(spectrum.lines, key=lambda line: line.height**2 * line.width)
         scatter = np.std(spectrum.solution.misfit * self.points.sigma)

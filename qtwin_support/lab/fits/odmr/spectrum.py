@@ -1,4 +1,4 @@
-"""From a spectrum's points to its reported lines, its field and the doubts about them."""
+"""From a spectrum's points to its reported lines, its field and the cautions about them."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 
 from qtwin_support.display.text_tables import Block, TextTable, Title
 from qtwin_support.errors import InputError
-from qtwin_support.lab.fits.cautions import Doubt, objection
+from qtwin_support.lab.fits.cautions import FitCaution, first_grave
 from qtwin_support.lab.fits.columns import MeasuredCurve
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, estimates_json
 from qtwin_support.lab.fits.odmr.field import Field, field_of
@@ -92,10 +92,10 @@ def fit_spectrum(
         raise InputError(f"this fit needs {fewest} frequencies or more. Sweep in finer steps.")
     spikes = _spikes(curve.y.values)
     curve = curve.where(~spikes)
-    points, doubts = curve.points, []
+    points, cautions = curve.points, []
     if spikes.any():
-        doubts.append(
-            Doubt(f"{spikes.sum()} lone point(s) far from their neighbours were left out as spikes")
+        cautions.append(
+            FitCaution(f"{spikes.sum()} lone point(s) far from their neighbours were left out as spikes")
         )
     spectrum = find_lines(points, forms, isotopes, count) if np.ptp(points.y) else None
     found, shared = _estimates(spectrum, curve) if spectrum and spectrum.lines else ([], {})
@@ -106,30 +106,30 @@ def fit_spectrum(
             "Average for longer, sweep further or more finely, or check the columns."
         )
     if len(lines) < len(found):
-        doubts.append(
-            Doubt("a feature at an end of the sweep is not counted as a line. Crop it with --range")
+        cautions.append(
+            FitCaution("a feature at an end of the sweep is not counted as a line. Crop it with --range")
         )
     if len(lines) > MAX_LINES:
-        doubts.append(Doubt(f"it has more than {MAX_LINES} lines. Choose some with --range", True))
+        cautions.append(FitCaution(f"it has more than {MAX_LINES} lines. Choose some with --range", True))
         lines = sorted(sorted(lines, key=_depth)[-MAX_LINES:], key=lambda line: line["centre"].value)
     deepest = max(lines, key=_depth)
-    doubts += _doubts(spectrum, curve, lines, deepest)
-    field = _field(spectrum.family, lines, points, objection(doubts))
-    doubts += [Doubt(field.caution)] if field.caution else []
+    cautions += _cautions(spectrum, curve, lines, deepest)
+    field = _field(spectrum.family, lines, points, first_grave(cautions))
+    cautions += [FitCaution(field.caution)] if field.caution else []
     return OdmrFit(
         "odmr",
         _description(spectrum, len(lines)),
         deepest | shared,
         curve.read,
         synthetic,
-        [doubt.message for doubt in doubts],
+        [caution.message for caution in cautions],
         curve.x,
         curve.y,
         partial(spectrum.solution.model.curve, values=spectrum.solution.values),
         lines,
         field.estimates,
         field.ambiguity,
-        objection=objection(doubts),
+        objection=first_grave(cautions),
     )
 
 
@@ -201,38 +201,38 @@ def _estimates(spectrum: FittedSpectrum, curve: MeasuredCurve) -> tuple[list[Est
     return sorted(lines, key=lambda line: line["centre"].value), shared
 
 
-def _doubts(
+def _cautions(
     spectrum: FittedSpectrum, curve: MeasuredCurve, lines: list[Estimates], deepest: Estimates
-) -> Iterator[Doubt]:
+) -> Iterator[FitCaution]:
     solution, points = spectrum.solution, curve.points
     for line in lines:
         where = f"the line at {format_quantity(line['centre'].value, 'Hz', 5)}"
         depth = line.get("dip") or line["height"]
         if line["linewidth"].value < 2 * step_of(points.x, line["centre"].value):
-            yield Doubt(f"{where} is under two steps wide. Sweep in finer steps", line is deepest)
+            yield FitCaution(f"{where} is under two steps wide. Sweep in finer steps", line is deepest)
         elif is_cut_off(FittedLine(line["centre"].value, line["linewidth"].value), points.x):
-            yield Doubt(f"{where} is cut off by the end of the sweep. Sweep further", line is deepest)
+            yield FitCaution(f"{where} is cut off by the end of the sweep. Sweep further", line is deepest)
         elif not (line["linewidth"].is_determined and abs(depth.value) > 3 * depth.error):
-            yield Doubt(
+            yield FitCaution(
                 f"the data do not determine {where}. Average for longer, or sweep further", line is deepest
             )
     exact = math.sqrt(solution.reduced_chi_squared) < 100 * points.floor
     if not exact and (length := correlation_length(solution.misfit)) > 2.5:
-        yield Doubt(
+        yield FitCaution(
             "the residuals have a pattern, from a lock-in's filter, a drift or a shape that the model lacks. "
             f"The errors are widened {math.sqrt(length):.1f} times for it. Look at it with --plot"
         )
     if "dip" in deepest and deepest["dip"].value > _DEEPEST:
-        yield Doubt(
+        yield FitCaution(
             "no NV line is so deep, so the baseline is not the level of the light. Fit the raw signal", True
         )
     if "dip" not in deepest and spectrum.family.form != "derivative":
-        yield Doubt("the baseline is not the level of the light, so the lines have a height but no dip")
+        yield FitCaution("the baseline is not the level of the light, so the lines have a height but no dip")
 
 
-def _field(family: LineShape, lines: list[Estimates], points: Points, objection: str) -> Field:
+def _field(family: LineShape, lines: list[Estimates], points: Points, undetermined: str) -> Field:
     centres = [line["centre"] for line in lines]
-    if objection:
+    if undetermined:
         return Field({}, "The fit is not determined, so it gives no field.")
     if not family.multiplet.splitting and len(lines) > 2:
         gaps = np.diff([centre.value for centre in centres])
