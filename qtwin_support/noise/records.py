@@ -23,22 +23,28 @@ _FILLED = 0.9
 _SAMPLES_AT_ONCE = 2**15
 
 
-def welch(
-    values: np.ndarray, rate: float, length: int, spoiled: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies (Hz) and the one-sided power density of each row of `values`, by Welch's method.
+def welch(values: np.ndarray, step: float, length: int, starts: list[int], detrend: bool) -> np.ndarray:
+    """The one-sided power density at `rfftfreq(length, step)`, from Hann-windowed segments at `starts`.
 
-    It averages Hann-windowed, half-overlapping segments of `length` samples, less those that hold a
-    `spoiled` sample, unless all do.
+    Each segment loses its mean or, with `detrend`, a straight line. That is fitted under the window, since
+    a plain fit would carry a strong tone down into the lowest bins.
     """
-    from scipy.signal import periodogram
+    from scipy.fft import rfft
 
-    starts = np.arange(0, values.shape[1] - length + 1, length - length // 2)
-    if spoiled is not None and (whole := [k for k in starts if not spoiled[k : k + length].any()]):
-        starts = np.array(whole)
-    segments = (np.lib.stride_tricks.sliding_window_view(row, length)[starts] for row in values)
-    powers = [periodogram(part, rate, "hann")[1].mean(axis=0) for part in segments]
-    return np.fft.rfftfreq(length, 1 / rate), np.array(powers)
+    ramp = np.arange(length) - length / 2
+    window = 0.5 + 0.5 * np.cos(2 * np.pi / length * ramp)
+    tilt = window * ramp
+    segments, total = np.lib.stride_tricks.sliding_window_view(values, length), np.zeros(length // 2 + 1)
+    at_once = max(_SAMPLES_AT_ONCE // length, 1)
+    for k in range(0, len(starts), at_once):
+        part = segments[starts[k : k + at_once]]
+        part -= (part @ window / window.sum() if detrend else part.mean(axis=1))[:, None]
+        trend = (part @ tilt / (tilt @ ramp))[:, None] * tilt if detrend else 0.0
+        part *= window
+        part -= trend
+        total += (np.abs(rfft(part, overwrite_x=True)) ** 2).sum(axis=0)
+    total[1 : (length + 1) // 2] *= 2
+    return total * (step / (window @ window) / len(starts))
 
 
 class Density(NamedTuple):
@@ -85,30 +91,14 @@ def segment_length(lengths: np.ndarray) -> int:
 def record_density(values: np.ndarray, step: float, length: int) -> Density:
     """Welch's estimate from the half-overlapping segments of even `length` that span no gap.
 
-    Each segment loses a straight line. That is fitted under the window, since a plain fit would carry a
-    strong tone down into the lowest bins. The two bins that it empties are left out, as is the last.
+    The two bins that detrending empties are left out, as is the last.
     """
-    from scipy.fft import rfft
-
-    ramp = np.arange(length) - length / 2
-    window = 0.5 + 0.5 * np.cos(2 * np.pi / length * ramp)
-    tilt = window * ramp
-    moment = tilt @ ramp
     starts = [
         start
         for first, count in zip(*stretches(values), strict=True)
         for start in range(first, first + count - length + 1, length // 2)
     ]
-    segments, total = np.lib.stride_tricks.sliding_window_view(values, length), np.zeros(length // 2 + 1)
-    at_once = max(_SAMPLES_AT_ONCE // length, 1)
-    for k in range(0, len(starts), at_once):
-        part = segments[starts[k : k + at_once]]
-        part -= (part @ window / window.sum())[:, None]
-        slopes = part @ tilt / moment
-        part *= window
-        part -= slopes[:, None] * tilt
-        total += (np.abs(rfft(part, overwrite_x=True)) ** 2).sum(axis=0)
-    power = total[FIRST_BIN:-1] * (2 * step / (window @ window) / len(starts))
+    power = welch(values, step, length, starts, detrend=True)[FIRST_BIN:-1]
     return Density(power, 1 / (length * step), len(starts))
 
 

@@ -58,8 +58,12 @@ class ChannelSpectra:
 
 def welch_spectrum(values: np.ndarray, rate: float, spoiled: np.ndarray | None = None) -> ChannelSpectra:
     """The mean over Hann-windowed, half-overlapping segments of 4 s, less those with a `spoiled` sample."""
-    frequency, power = welch(values, rate, min(round(_SEGMENT * rate), values.shape[1]), spoiled)
-    return ChannelSpectra(frequency, np.sqrt(power))
+    length = min(round(_SEGMENT * rate), values.shape[1])
+    starts = list(range(0, values.shape[1] - length + 1, length - length // 2))
+    if spoiled is not None:
+        starts = [k for k in starts if not spoiled[k : k + length].any()] or starts
+    power = [welch(row, 1 / rate, length, starts, detrend=False) for row in values]
+    return ChannelSpectra(np.fft.rfftfreq(length, 1 / rate), np.sqrt(power))
 
 
 def principal_modes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

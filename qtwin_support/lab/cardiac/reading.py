@@ -12,6 +12,7 @@ from qtwin_support.errors import InputError, InputWarning, naming
 from qtwin_support.lab.cardiac.contents import RecordingFile, has_unit_of, read_contents
 from qtwin_support.lab.cardiac.recording import Recording, check_size, counted, listed
 from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
+from qtwin_support.lab.records.clock import sample_slots
 from qtwin_support.readers.tables import Column, read_table
 from qtwin_support.units import Quantity, to_si
 
@@ -83,7 +84,9 @@ def _assemble(contents: RecordingFile, rate: float | None, unit: str | None) -> 
         rows = np.flatnonzero(np.isfinite(times))
         if lost := int((~np.isfinite(times)).sum()):
             warnings.warn(f"skipped {counted(lost, 'row')} with no time.", InputWarning, stacklevel=3)
-        slots, rate, start = _even_clock(times[rows])
+        slots, rate, start, cautions = sample_slots(times[rows])
+        for caution in cautions:
+            warnings.warn(f"{caution}.", InputWarning, stacklevel=3)
     rate = rate or contents.rate
     if rate is None:
         raise InputError(
@@ -91,9 +94,9 @@ def _assemble(contents: RecordingFile, rate: float | None, unit: str | None) -> 
         )
     with naming("the sampling rate"):
         _RATE.check(rate)
-    check_size(len(channels), slots[-1] + 1)
+    check_size(len(channels), slots.max() + 1)
 
-    values, units = np.full((len(channels), int(slots[-1]) + 1), np.nan), []
+    values, units = np.full((len(channels), int(slots.max()) + 1), np.nan), []
     for row, column in zip(values, channels, strict=True):
         magnetic = has_unit_of(column, "T")
         row[slots.astype(int)] = (column.si("T") if magnetic else column.values)[rows]
@@ -110,22 +113,3 @@ def _seconds(time: Column) -> np.ndarray:
             "or give the sampling rate with --rate."
         )
     return time.si("s")
-
-
-def _even_clock(times: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """The place of each row on an even grid, the grid's rate, and its start. A jump in time leaves a gap."""
-    remedy = "Mend the times, or give --rate to take the rows as evenly spaced."
-    steps = np.diff(times)
-    if len(times) < 3:
-        raise InputError(f"has fewer than three times. {remedy}")
-    if (steps <= 0).any():
-        raise InputError(
-            f"the time repeats or runs backwards after {times[(steps <= 0).argmax()]:g} s. {remedy}"
-        )
-    # Rounded times alternate between two steps, so only their mean gives the rate.
-    plain = steps < 1.75 * np.median(steps)
-    slots = np.r_[0, np.cumsum(np.where(plain, 1, np.rint(steps / steps[plain].mean())))]
-    step = (times[-1] - times[0]) / slots[-1]
-    if np.abs(times - times[0] - step * slots).max() > max(step, 0.005):
-        raise InputError(f"the samples are not evenly spaced. {remedy}")
-    return slots, float(f"{1 / step:.12g}"), float(times[0])

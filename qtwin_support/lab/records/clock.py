@@ -22,14 +22,8 @@ class Samples(NamedTuple):
 
 def evenly_spaced(time: np.ndarray, values: np.ndarray) -> Samples:
     """Put finite samples on an even grid. No value is changed or made up."""
-    if time[0] > time[-1]:
-        time, values = time[::-1], values[::-1]
-    steps = np.diff(time)
-    if steps.min() < 0:
-        before, after = (time_text(t) for t in time[(steps < 0).argmax() :][:2])
-        raise InputError(
-            f"the time runs backwards, from {before} to {after}. Sort the rows, or split the runs."
-        )
+    order, steps = _rising(time)
+    time, values = time[order], values[order]
     span = float(time[-1] - time[0])
     if span == 0:
         raise InputError("every row has the same time. Choose the column with --x, or give --rate.")
@@ -37,7 +31,8 @@ def evenly_spaced(time: np.ndarray, values: np.ndarray) -> Samples:
     if np.ptp(steps) <= 0.2 * mean and _stray(time, mean) < 0.5 * mean:
         return Samples(values, mean, span + mean, len(values), [])
     if steps.min() == 0:
-        return _coarsely_stamped(time, values, steps, mean)
+        step, caution = _coarsely_stamped(time, steps)
+        return Samples(values, step, step * len(values), len(values), [caution])
 
     _check_one_rate(steps)
     typical = float(np.median(steps))
@@ -70,25 +65,64 @@ def evenly_spaced(time: np.ndarray, values: np.ndarray) -> Samples:
     return Samples(grid, step, span + step, reach, cautions)
 
 
+def sample_slots(time: np.ndarray) -> tuple[np.ndarray, float, float, list[str]]:
+    """Each row's place on an even grid, the grid's rate (Hz), its start (s), and any cautions.
+
+    This is for timing events such as heartbeats, so gaps keep their length and uneven times are refused.
+
+    >>> sample_slots(np.array([2.0, 2.5, 3.0, 4.5]))
+    (array([0., 1., 2., 5.]), 2.0, 2.0, [])
+    """
+    remedy = "Mend the times, or give --rate to take the rows as evenly spaced."
+    if len(time) < 3:
+        raise InputError(f"has fewer than three times. {remedy}")
+    order, steps = _rising(time)
+    time = time[order]
+    if steps.min() == 0:
+        step, caution = _coarsely_stamped(time, steps)
+        slots, cautions = np.arange(len(time)), [caution]
+    else:
+        # Rounded times alternate between two steps, so only their mean gives the rate.
+        plain = steps < 1.75 * np.median(steps)
+        slots = np.r_[0, np.cumsum(np.where(plain, 1, np.rint(steps / steps[plain].mean())))]
+        step, cautions = (time[-1] - time[0]) / slots[-1], []
+        if np.abs(time - time[0] - step * slots).max() > max(step, 0.005):
+            raise InputError(f"the samples are not evenly spaced. {remedy}")
+    return slots[order], float(f"{1 / step:.12g}"), float(time[0]), cautions
+
+
+def _rising(time: np.ndarray) -> tuple[slice, np.ndarray]:
+    """The order of the rows in which time runs forwards, and its steps in that order."""
+    order = slice(None, None, -1 if time[0] > time[-1] else 1)
+    steps = np.diff(time[order])
+    if steps.min() < 0:
+        before, after = (time_text(t) for t in time[order][(steps < 0).argmax() :][:2])
+        raise InputError(
+            f"the time runs backwards, from {before} to {after}. Sort the rows, or split the runs."
+        )
+    return order, steps
+
+
 def _stray(time: np.ndarray, step: float) -> float:
     """How far the times stray from an even clock."""
     stride = len(time) // 100_000 + 1
     return float(np.abs(time[::stride] - time[0] - step * np.arange(0, len(time), stride)).max())
 
 
-def _coarsely_stamped(time: np.ndarray, values: np.ndarray, steps: np.ndarray, mean: float) -> Samples:
-    """Times repeat. That is harmless if an even clock was written with too few digits."""
+def _coarsely_stamped(time: np.ndarray, steps: np.ndarray) -> tuple[float, str]:
+    """The step of times that repeat, and a caution. An even clock may be written with too few digits."""
     ticks = np.flatnonzero(steps) + 1
-    tick = float(np.median(steps[ticks - 1]))
+    tick = mean = 0.0
     if len(ticks) > 2:
+        tick = float(np.median(steps[ticks - 1]))
         mean = float(time[ticks[-1]] - time[ticks[0]]) / (ticks[-1] - ticks[0])
-    if len(ticks) <= 2 or steps.max() > 1.5 * tick or _stray(time, mean) > 1.1 * tick:
+    if not tick or steps.max() > 1.5 * tick or _stray(time, mean) > 1.1 * tick:
         raise InputError(
             f"{(steps == 0).sum():,} row(s) repeat the time of the row before, first at "
             f"{time_text(time[steps.argmin()])}. Remove them or, for evenly spaced samples, give --rate."
         )
     caution = f"times repeat, as if rounded to {time_text(tick)}. The step was taken to be {time_text(mean)}"
-    return Samples(values, mean, mean * len(values), len(values), [caution])
+    return mean, caution
 
 
 def _check_one_rate(steps: np.ndarray) -> None:

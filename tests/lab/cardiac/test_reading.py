@@ -122,6 +122,20 @@ def test_a_row_with_no_time_is_reported():
     assert_allclose(found.values, 1e-12 * FIELD[:, 1:], rtol=1e-14)
 
 
+def test_rows_may_run_from_the_last_time_to_the_first():
+    kept = np.r_[:10, 13:40][::-1]
+    found = read_recording(table(rows=(TIME[kept], *FIELD[:, kept]))[0])
+    assert (found.rate, found.start) == (200, 2) and np.isnan(found.values[:, 10:13]).all()
+    assert_allclose(found.values[:, kept], 1e-12 * FIELD[:, kept], rtol=1e-14)
+
+
+def test_times_with_too_few_digits_give_the_rate_and_a_warning():
+    with pytest.warns(InputWarning, match="times repeat"):
+        found = read_recording(table(rows=(2 + np.arange(40) // 2 / 100, *FIELD))[0])
+    assert found.rate == 200
+    assert_allclose(found.values, 1e-12 * FIELD, rtol=1e-14)
+
+
 def test_options_supply_what_a_file_leaves_out():
     found = read_recording(table("n,a,b (g),c (nT)", [np.arange(40), *FIELD])[0], rate="0.2 kHz", unit="pT")
     assert (found.names, found.units, found.rate) == (("a", "b", "c"), ("T", "g", "T"), 200)
@@ -135,7 +149,8 @@ def test_options_supply_what_a_file_leaves_out():
         ({"header": "n,a (pT),b (pT),c (pT)"}, "no clock"),
         ({"header": "time (s),a,b,c"}, "magnetic unit"),
         ({"header": "time (s),a (pT),A (pT),c (pT)"}, "appears twice"),
-        ({"rows": (TIME[::-1], *FIELD)}, "backwards"),
+        ({"rows": (np.r_[TIME[:20], TIME[10:30]], *FIELD)}, "backwards"),
+        ({"rows": (0 * TIME, *FIELD)}, "repeat the time"),
         ({"rows": (np.linspace(1, 1.5, 40) ** 2, *FIELD)}, "not evenly spaced"),
         ({"rows": (np.r_[TIME[:-1], 1e9], *FIELD)}, "past the limit"),
         ({"sensors": SENSORS.replace("_mm", "")}, "s.csv: 'x' has no unit"),
