@@ -35,7 +35,14 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
-    """A device, and the values that some of its parameters run through."""
+    """A device, and the values that some of its parameters run through.
+
+    Its cells are the outer product of its axes. `batch` gives each parameter a shape that broadcasts to them:
+
+    >>> sweep = make_sweep(load("nv-paper"), {"tau": "1us:2us:3", "t1": [1e-3, 2e-3]})
+    >>> sweep.sizes, sweep.batch().get("tau").shape, sweep.batch().get("t1").shape
+    ({'tau': 3, 't1': 2}, (3, 1), (1, 2))
+    """
 
     device: Device
     parameters: dict[str, Variable] = field(default_factory=dict)

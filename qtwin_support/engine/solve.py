@@ -80,7 +80,16 @@ def readout_rows(model: Model, observables: Sequence[Any]) -> np.ndarray:
 def prepare(
     model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray
 ) -> tuple[Reduction, State]:
-    """The reduced system of a solve, and its initial state."""
+    """The reduced system of a solve, and its initial state y = `merge` x, as one (*batch,) for each k.
+
+    `rows` is (observables, model.size). Of the four coordinates of an atom that decays, one matters:
+
+    >>> atom = Model(jumps={"decay": [[0, 1], [0, 0]]})
+    >>> rows = readout_rows(atom, [np.diag([0, 1])])
+    >>> reduction, state = prepare(atom, [0, 1], [Segment(1.0, {"decay": 2.0})], rows)
+    >>> reduction.merge.shape, reduction.generators["decay"].tolist(), float(state[0])
+    ((1, 4), [[-1.0]], 1.0)
+    """
     check_segments(model, segments)
     start = to_coordinates(model.check_state(initial))
     occupied = np.zeros(model.size, dtype=bool)

@@ -76,7 +76,13 @@ def area(profile: Profile) -> Any:
 
 
 def transform(profile: Profile, frequency: Any) -> np.ndarray:
-    """G(f), the integral of g(t) exp(-2 pi i f t). The frequencies (Hz) broadcast with the batch."""
+    """G(f), the integral of g(t) exp(-2 pi i f t). The frequencies (Hz) broadcast with the batch.
+
+    A panel of width w and middle m adds exp(-2 pi i f m) sum_n moment_n (-i)^n j_n(pi f w). For a box:
+
+    >>> np.abs(transform([box(0.0, 1e-3, 1.0)], [0, 500, 1000])).round(4).tolist()
+    [1.0, 0.6366, 0.0]
+    """
     f, total = np.asarray(frequency, dtype=float)[..., None], np.zeros(np.shape(frequency), dtype=complex)
     for start, duration, moments, edges in profile:
         widths = np.asarray(duration)[..., None] * np.diff(edges)

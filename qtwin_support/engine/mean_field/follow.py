@@ -66,6 +66,9 @@ def follow(
 ) -> list[PiecewisePolynomial]:
     """The expectation of each observable from time 0 to `duration`.
 
+    The coefficient of term k is c_k + sum of gain_k Tr(M rho) + sum of gain_k cos(2 pi f t + phase), over the
+    `feedback` and the `tones`. Every number may be batched, and each result has the shape of the whole batch.
+
     Args:
         model, observables: as for `expect`.
         initial: a state vector, or density matrices (..., d, d), which may be a jet.

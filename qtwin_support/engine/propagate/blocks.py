@@ -164,7 +164,17 @@ class BlockSolver:
         self._step_matrices: dict[tuple[Any, ...], StepMatrix] = {}
 
     def advance(self, block: Block, segment: Segment, state: Rows) -> Rows:
-        """The outputs of the block at the end of the segment."""
+        """The outputs of the block at the end of the segment: y <- exp(sum_k w_k G_k) y.
+
+        G_k is (n, n), and its weight w_k, of (*batch,), is the integral of the term's coefficient. Modulated
+        terms that do not commute with the rest are taken in steps.
+
+        >>> only = np.array([0])
+        >>> block = Block(only, ("decay",), -np.ones((1, 1, 1)), only, only)
+        >>> wait = Segment(np.log([2, 4]), {"decay": 1.0})
+        >>> BlockSolver([wait], [[block]]).advance(block, wait, rows_of(np.ones(1), [0]))[0].plain()
+        array([0.5 , 0.25])
+        """
         if not block.terms:
             return {k: state[k] for k in block.coordinates.tolist()}
         sources = [state[k] for k in block.coordinates[block.inputs].tolist()]

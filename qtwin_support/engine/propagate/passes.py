@@ -142,6 +142,13 @@ def sensitivities(
     """The expectation; and for each segment and channel, g times the duration, with the fractions last.
 
     That axis has length 1 where g is constant. A channel that cannot be seen in a segment is left out.
+    Each array is (*batch, fractions). The change in the expectation is the sum over segments of its mean
+    times x. A Rabi pulse of area a gives sin^2(pi a), whose slope at a quarter turn is pi:
+
+    >>> pulse = Exposed(Segment.kick({"x": 0.25}), {"area": {"x": 1.0}})
+    >>> mean, (g,) = sensitivities(Model({"x": [[0, 0.5], [0.5, 0]]}), [1, 0], [pulse], np.diag([0, 1]))
+    >>> round(float(mean), 6), g["area"].round(6).tolist()
+    (0.5, [3.141593])
     """
     mean, everywhere = contacts(model, initial, shot, observable)
     found: list[dict[str, np.ndarray]] = [{} for _ in shot]

@@ -61,7 +61,12 @@ class Reduction:
 def reduce_model(
     model: Model, terms: Sequence[Terms], occupied: np.ndarray, readout: np.ndarray
 ) -> Reduction:
-    """Reduce `model`, given each segment's terms, the occupied coordinates and the readout rows."""
+    """Reduce `model`, given each segment's terms, the occupied coordinates and the readout rows.
+
+    The state x of (size,) obeys dx/dt = sum_k c_k G_k x, and R x is read out. The reduced state y = `merge` x
+    obeys the same equation in the small `generators`, and `readout` y = R x for any coefficients c_k.
+    `occupied` is (size,) and boolean, and R is (observables, size). `solve.prepare` has an example.
+    """
     return _reduce(model, tuple(terms), occupied.astype(bool).tobytes(), readout.astype(float).tobytes())
 
 

@@ -118,7 +118,16 @@ class Points(NamedTuple):
 
 
 def solve(model: CurveModel, points: Points) -> Solution:
-    """The best fit from the most promising of the model's starting values."""
+    """The best fit from the most promising of the model's starting values.
+
+    It minimises sum_i ((y_i - sum_k w_k f_k(x_i; shapes)) / sigma_i)^2, where x, y and sigma are (points,).
+
+    >>> x, shapes = np.linspace(0, 5, 20), {"t1": Shape([1.0], 0.1, 10.0)}
+    >>> model = CurveModel("decay", shapes, lambda x, v: {"height": np.exp(-x / v["t1"])})
+    >>> found = solve(model, Points(x, 3 * np.exp(-x / 2), np.ones(20)))
+    >>> {name: round(value, 4) for name, value in found.values.items()}
+    {'t1': 2.0, 'height': 3.0}
+    """
     grids = (sorted(set(map(shape.inside, shape.starts))) for shape in model.shapes.values())
     starts = [dict(zip(model.shapes, start, strict=True)) for start in product(*grids)]
     return refine_best(model, points, starts, _REFINED_STARTS)[0]
