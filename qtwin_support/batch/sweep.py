@@ -35,7 +35,14 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
-    """A device, and the values that some of its parameters run through."""
+    """A device, and the values that some of its parameters run through.
+
+    Its cells are the outer product of its axes. `batch` gives each parameter a shape that broadcasts to them:
+
+    >>> sweep = make_sweep(load("nv-paper"), {"tau": "1us:2us:3", "t1": [1e-3, 2e-3]})
+    >>> sweep.sizes, sweep.batch().get("tau").shape, sweep.batch().get("t1").shape
+    ({'tau': 3, 't1': 2}, (3, 1), (1, 2))
+    """
 
     device: Device
     parameters: dict[str, Variable] = field(default_factory=dict)
@@ -136,8 +143,8 @@ def _read_axis(device: Device, path: str, values: Any) -> tuple[Device, Variable
 
 def _parsed(texts: Sequence[Any], quantity: Quantity) -> np.ndarray:
     parsed = [quantity.parse(text) for text in texts]
-    if words := [x for x in parsed if isinstance(x, str)]:
-        raise InputError(f"needs real numbers, but got {quoted(words)}.")
+    if keywords := [x for x in parsed if isinstance(x, str)]:
+        raise InputError(f"needs real numbers, but got {quoted(keywords)}.")
     return np.array(parsed)
 
 

@@ -11,9 +11,19 @@ from qtwin_support.lab.ranges import Range
 from qtwin_support.lab.records.clock import Samples, evenly_spaced
 from qtwin_support.lab.records.reading import Record, as_table, read_record
 from qtwin_support.lab.records.result import RecordNoise, band_edges, band_means
-from qtwin_support.noise.allan import record_allan, round_times
-from qtwin_support.noise.peaks import MAX_LINES, Peak, find_lines, noise_floor
-from qtwin_support.noise.records import SHORTEST_SEGMENT, Density, record_density, segment_length, stretches
+from qtwin_support.noise.records import (
+    MAX_LINES,
+    SHORTEST_SEGMENT,
+    Density,
+    Peak,
+    find_lines,
+    noise_floor,
+    record_allan,
+    record_density,
+    round_times,
+    segment_length,
+    stretches,
+)
 from qtwin_support.results.base import FORMAT
 from qtwin_support.units import Quantity, format_quantity
 from qtwin_support.units.points import MAX_TIMES, Points, positive_points, time_text
@@ -70,14 +80,14 @@ def record_noise(
     with naming(table.path):
         found = read_record(table, x, y, minus, unit, y_unit, rate, slope, range)
         samples = evenly_spaced(found.time, found.values)
-        doubts = _coarseness(found) + _jumps(found, samples.step)
+        cautions = _coarseness(found) + _jumps(found, samples.step)
         averaging_time, deviation, deviation_error = _allan(samples, times)
         density = _density(samples, resolution)
     rounding = 10 * np.spacing(max(found.values.max(), -found.values.min()))
     lines = [line for line in find_lines(density) if line.rms > rounding]
     if len(lines) == MAX_LINES:
         samples.cautions.append(f"only the {MAX_LINES} strongest lines are listed. The rest count as floor")
-    messages = [f"{table.path}: {caution}." for caution in samples.cautions + doubts]
+    messages = [f"{table.path}: {caution}." for caution in samples.cautions + cautions]
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=2)
 

@@ -19,7 +19,7 @@ from qtwin_support.engine.jet import (
     variable,
     without_inner,
 )
-from qtwin_support.engine.mean_field.curves import Curve
+from qtwin_support.engine.mean_field.curves import PiecewisePolynomial
 from qtwin_support.engine.mean_field.follow import Feedback, Tone, follow
 from qtwin_support.sensors.vapour.operators import rotating_model, spins_of
 from qtwin_support.sensors.vapour.parts import VapourParts
@@ -88,11 +88,11 @@ class Decay:
     """Of the lines between those levels, at the start."""
     frame: Batched
     """The frequency at which the frame turns. It stays put when the field is varied."""
-    spin: Curve
+    spin: PiecewisePolynomial
     """c = <F_x + i F_y> of the upper manifold, in that frame."""
 
     @cached_property
-    def moments(self) -> dict[str, Curve]:
+    def moments(self) -> dict[str, PiecewisePolynomial]:
         """`I0` to `I3`, the integrals of t^k |c|^2 from time 0."""
         weighted, clock = [self.spin.map(without_inner).squared_size()], _clock(self.spin)
         for _ in range(3):
@@ -100,7 +100,7 @@ class Decay:
         return {f"I{k}": curve.integral() for k, curve in enumerate(weighted)}
 
     @cached_property
-    def integrals(self) -> dict[str, Curve]:
+    def integrals(self) -> dict[str, PiecewisePolynomial]:
         """What a fit gathers from time 0, as far as this device needs it.
 
         `slope` integrates |dc/dB|^2. The others are the `moments`, and the overlaps of the slopes with i c,
@@ -169,11 +169,11 @@ class Decay:
         return self.frame + turning.at(time) / (2 * np.pi * self.spin.squared_size().integral().at(time))
 
 
-def _clock(like: Curve) -> Curve:
+def _clock(like: PiecewisePolynomial) -> PiecewisePolynomial:
     """The curve f(t) = t, on the steps of another."""
     ramp = np.array([np.arange(like.steps), np.ones(like.steps)]) / like.steps
     batch = np.ndim(like.coefficients) - 2
-    return Curve(ramp.reshape(*ramp.shape, *[1] * batch) * like.duration, like.duration)
+    return PiecewisePolynomial(ramp.reshape(*ramp.shape, *[1] * batch) * like.duration, like.duration)
 
 
 def _without_idle_exchange(device: VapourParts) -> VapourParts:
@@ -230,12 +230,14 @@ def solve_decay(device: VapourParts, duration: Batched, with_slope: bool = True)
     return Decay(device, levels, spins.line_amplitudes(start), frame, x + y.map(lambda part: 1j * part))
 
 
-def cheapest_time(cost: Callable[..., np.ndarray], curves: Sequence[Curve], end: np.ndarray) -> np.ndarray:
+def cheapest_time(
+    cost: Callable[..., np.ndarray], curves: Sequence[PiecewisePolynomial], end: np.ndarray
+) -> np.ndarray:
     """Where `cost(time, *values of the curves)` is least, up to `end`. It must accept complex numbers.
 
     The curves share their steps, and last until `end`. A scan finds the lowest valley, and halving its floor.
 
-    >>> ramp = Curve(np.array([[0.0], [2.0]]), np.array(2.0))
+    >>> ramp = PiecewisePolynomial(np.array([[0.0], [2.0]]), np.array(2.0))
     >>> round(float(cheapest_time(lambda t, x: x + 2 / t, [ramp], np.array(2.0))), 9)
     1.414213562
     """
@@ -269,7 +271,7 @@ def cheapest_time(cost: Callable[..., np.ndarray], curves: Sequence[Curve], end:
     return np.where(at_end, end, (low + 0.5**_HALVINGS) / count * end)
 
 
-def _of_step(curves: Sequence[Curve], step: np.ndarray) -> np.ndarray:
+def _of_step(curves: Sequence[PiecewisePolynomial], step: np.ndarray) -> np.ndarray:
     """The polynomials of one step for each cell of a batch, as (*batch, curves, powers)."""
     polynomials = np.zeros((*step.shape, len(curves), max(len(curve.coefficients) for curve in curves)))
     for k, curve in enumerate(curves):

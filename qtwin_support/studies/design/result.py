@@ -1,4 +1,4 @@
-"""A design: its settings, how it stands against its specification, and its budget."""
+"""A design: its settings, how it stands against its specification, its budget, and cuts through it."""
 
 import re
 import textwrap
@@ -61,7 +61,7 @@ class Design(Outcome):
         obstacles: for each metric that is too large, the mechanism or the drift in the way.
         cancellation: the two mechanisms whose biases must cancel for the design to work, or ().
         tolerance: with `loosest`, the least and the greatest value of that parameter that work; else None.
-        notes: the obstacles and the cancellation in words, and any other doubt.
+        notes: the obstacles and the cancellation in words, and any other caution.
         device: the designed device.
         budget: its budget.
         front: with `pareto`, the budget of each design on the front, along `point`; else None.
@@ -105,7 +105,7 @@ class Design(Outcome):
         balance = diagnosis.cancellation([*problem.requirements, *reached]) if self.feasible else None
         self.cancellation = balance.names if balance else ()
         findings = [found.text for found in (*obstacles.values(), balance) if found]
-        self.notes = [*self._contradictions(), *findings, *self._sampling_doubts()]
+        self.notes = [*self._contradictions(), *findings, *self._sampling_cautions()]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, in SI.
@@ -192,7 +192,7 @@ class Design(Outcome):
             if top.metric == bottom.metric and top.limit < bottom.limit:
                 yield f"{top} and {bottom} contradict each other."
 
-    def _sampling_doubts(self) -> Iterator[str]:
+    def _sampling_cautions(self) -> Iterator[str]:
         for r in self._problem.requirements:
             error = self.metrics.get(f"{r.metric}_error", 0.0)
             if error > 1e-6 * r.limit and abs(abs(self.metrics[r.metric]) - r.limit) < 2 * error:
@@ -282,3 +282,25 @@ def _front(design: Design, front: Budget) -> Iterator[Block]:
         columns.append([number_text(x / factor, "" if shown else "1") for x in values])
     yield f"The Pareto front of {names[0]} against {names[1]}:"
     yield TextTable(header, [list(row) for row in zip(*columns, strict=True)], "r" * len(columns))
+
+
+class Cut(NamedTuple):
+    """One parameter's values in SI, each metric's excess over its floor, and where a requirement fails."""
+
+    settings: np.ndarray
+    excess: dict[str, np.ndarray]
+    missed: np.ndarray
+
+
+def cuts(design: Design) -> Iterator[Cut]:
+    """A cut for each range in turn. They are solved only when a figure asks for them."""
+    problem, landscape, point = workings(design)
+    for k, varied in enumerate(landscape.ranges):
+        positions = np.union1d(np.linspace(0, 1, 13 if landscape.costly else 241), point[k])
+        points = np.tile(point, (len(positions), 1))
+        points[:, k] = positions
+        excess = {name: x[:, 0] for name, x in landscape.measure(points, problem.metrics).values.items()}
+        missed = np.zeros(len(points), dtype=bool)
+        for bound in problem.requirements:
+            missed |= ~np.all([load <= 1 for load, _ in bound.loads(excess[bound.metric])], axis=0)
+        yield Cut(varied.at(positions), excess, missed)
