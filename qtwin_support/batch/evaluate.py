@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from qtwin_support.batch.layout import spread, tried_cell_bytes
-from qtwin_support.batch.pieces import Piece, solve_pieces
+from qtwin_support.batch.pieces import ChunkTask, solve_pieces
 from qtwin_support.batch.running import DryRun, Plan, Run
 from qtwin_support.batch.sweep import Sweep, Variable
 from qtwin_support.batch.workload import dense_reading_bytes
 from qtwin_support.chunks import Chunk, split_grid
 from qtwin_support.errors import InputError, PhysicsWarning
 from qtwin_support.memory import check_fits
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.sensors.declarations import Caution, Output
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.metrics import sensitivity
@@ -108,12 +109,13 @@ def evaluate(
     if run.backend == "cpu" and not run.scheduler and largest <= run.memory:
         check_fits(largest, "memory: a chunk of this sweep", "Give each worker less.")
 
-    def piece(k: int) -> Piece:
+    def piece(k: int) -> ChunkTask:
         device = sweep.batch(chunks[k], spare_axis=samples > 0)
-        return Piece(study.compute, device, len(sweep.dims), samples > 0, run.backend)
+        return ChunkTask(study.compute, device, len(sweep.dims), samples > 0, run.backend)
 
     arrays = {name: np.empty(shape + sweep.shape) for name, shape in leading.items()}
-    with closing(solve_pieces(piece, len(chunks), shares, run, checkpoint, list(outputs))) as solved:
+    solved = solve_pieces(piece, len(chunks), shares, run, checkpoint, list(outputs))
+    with noise_cache(), closing(solved):
         for k, found in solved:
             for name in outputs:
                 cells_of_chunk: Any = (..., *chunks[k])

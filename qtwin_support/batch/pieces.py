@@ -19,7 +19,9 @@ from qtwin_support.sensors.device import Device
 
 
 @dataclass(frozen=True)
-class Piece:
+class ChunkTask:
+    """One chunk of a sweep, with all that a worker needs to solve it."""
+
     compute: Callable[[Device, int], Mapping[str, Any]]
     device: Device
     ndim: int
@@ -50,7 +52,7 @@ class Piece:
 
 
 def solve_pieces(
-    piece: Callable[[int], Piece],
+    piece: Callable[[int], ChunkTask],
     count: int,
     shares: int,
     run: Run,

@@ -14,11 +14,11 @@ way, so white noise is exact, and only the departure from it meets the approxima
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtwin_support.noise.cache import cached_in_study
 from qtwin_support.noise.profile import Profile, bessel
 from qtwin_support.noise.spectra import Line, Spectrum, White
 
@@ -99,7 +99,7 @@ class _Keyed:
 
 
 # A budget folds with the same timing for its coalitions and again for its drifts.
-@lru_cache(maxsize=24)
+@cached_in_study(maxsize=24)
 def _remembered(work: _Keyed) -> np.ndarray:
     return work.solve()
 

@@ -9,7 +9,6 @@ slower, down to zero frequency. So the slow noise that dephases a Ramsey fringe 
 import math
 import zlib
 from collections.abc import Sequence
-from functools import lru_cache
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ import numpy as np
 from qtwin_support.engine.gpu.transfers import constant
 from qtwin_support.errors import InputError
 from qtwin_support.memory import check_fits
+from qtwin_support.noise.cache import cached_in_study
 from qtwin_support.noise.spectra import Line, OrnsteinUhlenbeck, Spectrum, Telegraph, White, quadrature
 from qtwin_support.units import takes_si
 
@@ -134,7 +134,7 @@ def _draw(
     return total
 
 
-@lru_cache(maxsize=32)
+@cached_in_study(maxsize=32)
 def tones(spectrum: Spectrum, step: float, record: int) -> Tones:
     """The tones that stand for a spectrum. Their variances add up to its integral up to 1/(2 step)."""
     bins = 2 * record

@@ -56,7 +56,7 @@ def test_a_range_that_another_processor_rounded_otherwise_goes_on(tmp_path, monk
         stored = json.loads((tmp_path / "job.json").read_text())
         del stored["axes"]
         (tmp_path / "job.json").write_text(json.dumps(stored))
-    monkeypatch.delattr(pieces.Piece, "solve")
+    monkeypatch.delattr(pieces.ChunkTask, "solve")
     again = qtwin.budget("nv-paper", sweep={"leakage": here}, checkpoint=tmp_path)
     assert np.array_equal(again.data.bias, first.data.bias)
     with pytest.raises(qtwin.InputError, match="different sweep"):

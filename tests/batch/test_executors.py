@@ -104,8 +104,8 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     assert 5 <= len(kept) < 60
     kept[0].write_bytes(kept[0].read_bytes()[:200])
 
-    expected, solved, solve = qtwin.budget("nv-paper", sweep=sweep), [], pieces.Piece.solve
-    monkeypatch.setattr(pieces.Piece, "solve", lambda piece: solved.append(1) or solve(piece))
+    expected, solved, solve = qtwin.budget("nv-paper", sweep=sweep), [], pieces.ChunkTask.solve
+    monkeypatch.setattr(pieces.ChunkTask, "solve", lambda piece: solved.append(1) or solve(piece))
     assert_same(qtwin.budget("nv-paper", sweep=sweep, checkpoint=folder), expected)
     assert len(solved) == 60 - len(kept) + 1
 
@@ -137,7 +137,7 @@ def test_a_checkpoint_of_format_1_is_still_read(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[1] / "samples/checkpoint-format-1", tmp_path / "kept")
     sweep = {"tau": [5e-7, 1e-6]}
     expected = qtwin.budget("nv-paper", sweep=sweep)
-    monkeypatch.delattr(pieces.Piece, "solve")
+    monkeypatch.delattr(pieces.ChunkTask, "solve")
     assert_same(qtwin.budget("nv-paper", sweep=sweep, checkpoint=tmp_path / "kept"), expected)
 
 

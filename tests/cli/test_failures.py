@@ -35,7 +35,7 @@ def test_threads_that_cannot_start(command, monkeypatch):
 @pytest.mark.parametrize("name", ["budget", "contrast"])
 def test_too_much_json_is_refused_before_the_work(command, monkeypatch, name):
     monkeypatch.setattr(memory, "memory_size", lambda: 2 * 10**9)
-    monkeypatch.delattr(pieces.Piece, "solve")
+    monkeypatch.delattr(pieces.ChunkTask, "solve")
     cells = 400_000 if name == "budget" else 10**7
     assert "JSON of" in command.refusal(name, "nv-lab", "--sweep", f"laser_power=1mW:2mW:{cells}", "--json")
 
@@ -84,7 +84,7 @@ def test_gpu_is_not_corrected_to_cpu(command):
 
 
 def test_a_file_that_ends_too_soon_is_explained(command, monkeypatch):
-    monkeypatch.setattr(pieces.Piece, "solve", lambda _: marshal.loads(b""))
+    monkeypatch.setattr(pieces.ChunkTask, "solve", lambda _: marshal.loads(b""))
     assert "ends too soon" in command.refusal("budget", "nv-paper")
 
 

@@ -6,7 +6,6 @@ noise alone, in any sweep and in any chunk, and cells within an octave share one
 
 import importlib
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from qtwin_support.engine.backend import active_backend
 from qtwin_support.engine.modulation import Trace
 from qtwin_support.errors import InputError
+from qtwin_support.noise.cache import cached_in_study
 from qtwin_support.noise.spectra import Spectrum
 from qtwin_support.noise.synthesis import SampleGrid, synthesise
 from qtwin_support.sensors.channels.channel import Noise
@@ -101,7 +101,7 @@ def _variants(name: str, request: NoiseRequest) -> tuple[list[_Variant], np.ndar
 
 
 # The coalitions of a budget are solved in several passes over the same noise.
-@lru_cache(maxsize=8)
+@cached_in_study(maxsize=8)
 def _running_integral(variant: _Variant, pairs: range, seed: int, xp: Any) -> Any:
     from qtwin_support.noise.generator import recurse
 

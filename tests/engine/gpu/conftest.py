@@ -8,13 +8,12 @@ from host_gpu import host_cupy, real
 
 from qtwin_support.batch import backends
 from qtwin_support.engine.gpu import launch, transfers
-from qtwin_support.sensors.channels import traces as noise_traces
 
 NO_CUQUANTUM = "cuquantum is not installed; `make test-cuda` installs it"
 
 
 def forget():
-    on_device = launch._module, transfers._kept, noise_traces._running_integral
+    on_device = launch._module, transfers._kept
     for cached in (backends.missing_for, backends.parity, *on_device):
         cached.cache_clear()
 
