@@ -72,7 +72,8 @@ LIMITS = {
     "Map of localisation errors": "lab.cardiac.monte_carlo.MAX_FITS",
     "Model": "engine.model.MAX_LEVELS",
     "Sensor of your own": "sensors.custom.declaration.MAX_PARAMETERS "
-    "sensors.custom.declaration.MAX_MECHANISMS sensors.custom.shared.MAX_POINTS",
+    "sensors.custom.declaration.MAX_MECHANISMS sensors.custom.shared.MAX_POINTS "
+    "sensors.loading.sensor_file.MAX_BYTES",
     "Solver steps": "engine.segments.MAX_STEPS engine.reference.MAX_STEPS engine.mean_field.follow.MAX_STEPS",
     "A vapour's decay": "sensors.vapour.parts.probe.MAX_TURNS book.caesium_laboratory.MAX_STEPS",
     "Workers": "batch.running.MAX_WORKERS",

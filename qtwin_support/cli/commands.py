@@ -14,6 +14,7 @@ from qtwin_support.cli.options import (
     DecimalOption,
     DeviceArgument,
     Outputs,
+    SensorOption,
     SetOption,
     SweepOption,
     Texts,
@@ -56,17 +57,29 @@ def qtwin(
 @app.command()
 def init(
     file: Annotated[Path, typer.Argument(help="The file to create.")] = Path("my-device.yaml"),
-    preset: Annotated[str, typer.Option(help="The preset to start from.")] = "nv-lab",
+    preset: Annotated[str | None, typer.Option(help="The preset to start from. By default, nv-lab.")] = None,
+    sensor: SensorOption = None,
 ) -> None:
     """Write a commented device file to start from, and list the presets."""
     from qtwin_support.sensors.loading.starter import preset_summaries, starter_text
 
-    text = starter_text(preset)
+    if sensor is None:
+        start = "nv-lab" if preset is None else preset
+        text = starter_text(start)
+    elif preset is None:
+        from qtwin_support.sensors.loading.sensor_file import sensor_class, sensor_starter_text
+
+        start, text = sensor, sensor_starter_text(sensor_class(sensor))
+    else:
+        raise InputError("--preset and --sensor both say what to start from. Leave one out.")
     if file.exists():
         raise InputError(f"{file}: already exists, and is left as it is. Choose another name.")
     with atomic_write(file) as scratch:
         scratch.write_text(text, encoding="utf-8")
-    print(f"Wrote {file}, from {preset}. Put in your values, then run `qtwin budget` on it.")
+    print(f"Wrote {file}, from {start}. Put in your values, then run `qtwin budget` on it.")
+    if sensor is not None:
+        print("Give each command the same --sensor.")
+        return
     print("\nChoose another start with --preset:")
     for name, summary in preset_summaries().items():
         print(textwrap.fill(f"{name:<13}{summary}.", 78, initial_indent="  ", subsequent_indent=" " * 15))
@@ -77,8 +90,9 @@ def init(
 @with_outputs()
 def budget(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     sweep: SweepOption = None,
     intervals: Annotated[
         bool,
@@ -95,7 +109,7 @@ def budget(
     from qtwin_support.studies.budget import budget
     from qtwin_support.studies.intervals import find_intervals
 
-    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    loaded, axes = load_device(device, settings, sensor), named_values("--sweep", sweep)
     if axes and (intervals or uncertain):
         raise InputError("--intervals and --uncertain describe one device. Leave out --sweep.")
     outputs.check(device_files(device, settings), len(axes))
@@ -111,8 +125,9 @@ def budget(
 @with_outputs()
 def signal(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     sweep: SweepOption = None,
     dynamic_range: Annotated[
         bool, switch("--dynamic-range", "Add how far what is sensed may move before the slope halves.")
@@ -122,7 +137,7 @@ def signal(
     """Compute coherence and sensitivity, averaged over the noise."""
     from qtwin_support.studies.signal import solve_signal
 
-    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    loaded, axes = load_device(device, settings, sensor), named_values("--sweep", sweep)
     outputs.check(device_files(device, settings), len(axes))
     outputs.deliver(solve_signal(loaded, axes, run, dynamic_range))
 
@@ -132,7 +147,8 @@ def signal(
 @with_outputs()
 def pixel_map(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
+    *,
     layer: Annotated[
         list[str],
         option("NAME=FILE[:VARIABLE]:UNIT", "A parameter that varies by pixel, as in t1=t1.txt:ms."),
@@ -144,12 +160,13 @@ def pixel_map(
     ] = False,
     decimal: DecimalOption = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     **run: Any,
 ) -> None:
     """Compute the budget of each pixel, from measured maps."""
     from qtwin_support.studies.maps import budget_map
 
-    loaded, layers = load_device(device, settings), named_values("--layer", layer)
+    loaded, layers = load_device(device, settings, sensor), named_values("--layer", layer)
     # A file's name is its layer's text, less a variable and a unit if they are given.
     maps = [Path(text.rsplit(":", k)[0]) for text in filter(None, [*layers.values(), mask]) for k in range(3)]
     outputs.check([*device_files(device, settings), *maps], axes=2)
@@ -175,14 +192,15 @@ app.command()(running.doctor)
 @with_outputs()
 def contrast(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     sweep: SweepOption = None,
 ) -> None:
     """Compute the readout contrast and polarisation of an NV device."""
     from qtwin_support.studies.contrast import contrast
 
-    loaded, axes = load_device(device, settings), named_values("--sweep", sweep)
+    loaded, axes = load_device(device, settings, sensor), named_values("--sweep", sweep)
     outputs.check(device_files(device, settings), len(axes))
     outputs.deliver(contrast(loaded, sweep=axes))
 
@@ -191,17 +209,18 @@ def contrast(
 @with_outputs()
 def odmr(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     frequencies: Annotated[
         str | None,
         option("START:STOP:N", "The frequencies of the spectrum. By default they cover every line."),
     ] = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
 ) -> None:
     """Compute the ODMR spectrum of an NV device, and its sensitivity along x, y and z."""
     from qtwin_support.studies.odmr import odmr
 
-    loaded = load_device(device, settings)
+    loaded = load_device(device, settings, sensor)
     outputs.check(device_files(device, settings))
     outputs.deliver(odmr(loaded, frequencies=frequencies))
 
@@ -210,7 +229,7 @@ def odmr(
 @with_outputs()
 def design(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     vary: Annotated[
         Texts, option("NAME=LOW:HIGH", "A parameter that may change, as in tau=0.1us:4us.")
     ] = None,
@@ -232,6 +251,7 @@ def design(
         Texts, option("NAME=LOW:HIGH", "Find how much of this parameter can be tolerated.")
     ] = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     save_device: Annotated[Path | None, option("FILE.yaml", "Save the design as a device file.")] = None,
 ) -> None:
     """Find the settings that meet a specification.
@@ -243,7 +263,7 @@ def design(
     """
     from qtwin_support.studies.design import design
 
-    loaded = load_device(device, settings)
+    loaded = load_device(device, settings, sensor)
     outputs.check(device_files(device, settings), save_device=save_device)
     found = design(
         loaded,

@@ -10,6 +10,7 @@ from qtwin_support.cli.options import (
     DecimalOption,
     DeviceArgument,
     Outputs,
+    SensorOption,
     SetOption,
     SheetOption,
     device_files,
@@ -32,6 +33,7 @@ def noise(
         str | None, option("DEVICE", "Compare the record with this device's budget.", "--device")
     ] = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
     x: XOption = None,
     y: Annotated[str | None, option("COLUMN", "The signal.", "--y")] = None,
     minus: Annotated[str | None, option("COLUMN", "A reference to subtract from the signal.")] = None,
@@ -48,10 +50,11 @@ def noise(
     """Find the noise density, the lines and the Allan deviation of a record."""
     from qtwin_support.lab import record_noise
 
-    if settings and device is None:
+    compared = device is not None or sensor is not None
+    if settings and not compared:
         raise InputError("--set changes a device. Name one with --device.")
-    loaded = None if device is None else load_device(device, settings)
-    outputs.check([record, *(() if device is None else device_files(device, settings))])
+    loaded = load_device(device, settings, sensor) if compared else None
+    outputs.check([record, *device_files(device, settings)])
     result = record_noise(
         record,
         x=x,
@@ -78,17 +81,18 @@ def noise(
 @with_outputs()
 def spectrum(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
     frequencies: Annotated[
         str | None, option("START:STOP:N[:log]", "The frequencies, as in 1Hz:10kHz:200:log.")
     ] = None,
     times: TimesOption = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
 ) -> None:
     """Compute a device's noise density by source, its response and its Allan deviation."""
     from qtwin_support.studies.spectrum import spectrum
 
-    loaded = load_device(device, settings)
+    loaded = load_device(device, settings, sensor)
     outputs.check(device_files(device, settings))
     outputs.deliver(spectrum(loaded, frequencies=frequencies, times=times))
 
@@ -96,15 +100,17 @@ def spectrum(
 @with_outputs()
 def simulate(
     outputs: Outputs,
-    device: DeviceArgument,
+    device: DeviceArgument = None,
+    *,
     duration: Annotated[str, option("2s", "The length of the record.")],
     rate: Annotated[str | None, option("1kHz", "Average the shots down to this rate.")] = None,
     seed: Annotated[int | None, option("N", "Replace the device's seed.")] = None,
     settings: SetOption = None,
+    sensor: SensorOption = None,
 ) -> None:
     """Draw a synthetic record of a device's estimates. Keep it with --csv or --out."""
     from qtwin_support.studies.simulation import simulate
 
-    loaded = load_device(device, settings)
+    loaded = load_device(device, settings, sensor)
     outputs.check(device_files(device, settings))
     outputs.deliver(simulate(loaded, duration, rate=rate, seed=seed))

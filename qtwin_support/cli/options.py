@@ -1,14 +1,16 @@
 """The arguments that several commands share, and what is done with them."""
 
 import json
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext, redirect_stdout
 from contextvars import copy_context
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TextIO, get_args
 
 import typer
 from typer.core import TyperGroup
@@ -48,7 +50,18 @@ def switch(flag: str, explanation: str) -> Any:
 
 
 DeviceArgument = Annotated[
-    str, typer.Argument(metavar="DEVICE", help="A device file, or a preset such as nv-lab.")
+    str | None,
+    typer.Argument(
+        metavar="DEVICE", help="A device file, or a preset such as nv-lab. Optional with --sensor."
+    ),
+]
+SensorOption = Annotated[
+    str | None,
+    option(
+        "FILE.py:CLASS",
+        "Run this file, and use its Sensor class. A device file holds its values.",
+        "--sensor",
+    ),
 ]
 Texts = list[str] | None
 SetOption = Annotated[Texts, option("NAME=VALUE", "Replace a parameter, as in t2_star=2.4us.", "--set")]
@@ -56,7 +69,7 @@ SweepOption = Annotated[Texts, option("NAME=START:STOP:N[:log]", "Add an axis, a
 SheetOption = Annotated[
     str | None, option("NAME", "A workbook's sheet, or a variable or group in a file of arrays.")
 ]
-DecimalOption = Annotated[str | None, option("point|comma", "The decimal mark, where a file leaves doubt.")]
+DecimalOption = Annotated[str | None, option("point|comma", "The decimal mark, where it is ambiguous.")]
 JsonOption = Annotated[bool, switch("--json", "Print JSON, in SI, in place of the table.")]
 _FILE_OPTIONS = {
     "out": Annotated[Path | None, option("FILE.nc", "Save the result as netCDF.")],
@@ -74,6 +87,7 @@ class Outputs(NamedTuple):
     plot: Path | None = None
     csv: Path | None = None
     report: Path | None = None
+    stream: TextIO | None = None
 
     def check(self, inputs: Iterable[Path | None], axes: int = 0, **own: Path | None) -> None:
         """Refuse files that cannot be written, or that would replace an input, before the work is done.
@@ -122,9 +136,9 @@ class Outputs(NamedTuple):
         from qtwin_support.display.text_tables import blocks_text
 
         if self.as_json:
-            print(json.dumps(result.to_dict() | data, allow_nan=False))
+            print(json.dumps(result.to_dict() | data, allow_nan=False), file=self.stream)
         else:
-            print(blocks_text(filter(None, [above, str(result), *below])))
+            print(blocks_text(filter(None, [above, str(result), *below])), file=self.stream)
 
     def deliver(self, result: Any) -> None:
         self.save(result)
@@ -138,7 +152,12 @@ def with_outputs(*files: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @wraps(command)
         def wrapped(**arguments: Any) -> None:
-            outputs = Outputs(**{name: arguments.pop(name) for name in options})
+            outputs = Outputs(**{name: arguments.pop(name) for name in options}, stream=sys.stdout)
+            # What a user's shot prints must not get into the result.
+            with redirect_stdout(sys.stderr) if arguments.get("sensor") else nullcontext():
+                run(outputs, arguments)
+
+        def run(outputs: Outputs, arguments: dict[str, Any]) -> None:
             # Without --sweep, JSON is of one device, or is a summary.
             if not (outputs.as_json and arguments.get("sweep")):
                 command(outputs=outputs, **arguments)
@@ -181,18 +200,38 @@ def named_values(flag: str, pairs: Texts) -> dict[str, str]:
     return values
 
 
-def load_device(source: str, settings: Texts) -> "Device":
+def load_device(source: str | None, settings: Texts, sensor: str | None) -> "Device":
+    """The device of DEVICE, --set and --sensor."""
     from qtwin_support.sensors.loading.build import load
 
-    return load(source, **_overrides(settings))
+    overrides = _overrides(settings)
+    if sensor is not None:
+        from qtwin_support.sensors.loading.sensor_file import sensor_class
+
+        if "sensor" in overrides:
+            raise InputError("--sensor and --set sensor both name the sensor. Leave out the second.")
+        kind = sensor_class(sensor)
+        return load(kind if source is None else source, sensor=kind, **overrides)
+    if source is None:
+        raise InputError("needs a DEVICE: a device file, a preset such as nv-lab, or --sensor FILE.py:CLASS.")
+    if source.lower().endswith(".py") or ".py:" in source.lower():
+        # A device file may have any name, so it is tried first.
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                load(source, **overrides)
+        except InputError:
+            raise InputError(
+                f"{source}: is no device file. Give a sensor of your own as --sensor FILE.py:CLASS."
+            ) from None
+    return load(source, **overrides)
 
 
-def device_files(source: str, settings: Texts) -> Iterator[Path]:
+def device_files(source: str | None, settings: Texts) -> Iterator[Path]:
     """The files that a device is read from: its own, those that it extends, and their tables."""
     from qtwin_support.sensors.loading.build import layers_of
 
     with warnings.catch_warnings(action="ignore"):
-        layers = layers_of(source)
+        layers = [] if source is None else layers_of(source)
     yield from (Path(layer.origin) for layer in layers)
     yield from _named_files([_overrides(settings), *(layer.settings for layer in layers)])
 

@@ -12,6 +12,8 @@ from qtwin_support.batch.sweep import Sweep
 from qtwin_support.display.text_tables import TextTable, number_text
 from qtwin_support.errors import InputError
 from qtwin_support.results.summary import value_range
+from qtwin_support.sensors.custom.sensor import Sensor
+from qtwin_support.sensors.custom.shot import loaded_from
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES, parse_settings
 
@@ -48,6 +50,10 @@ def device_file_text(device: Device) -> str | None:
 def budget_command(sweep: Sweep) -> str | None:
     """The command that sweeps the device file in the same way; None if no command can."""
     words = ["qtwin", "budget", FILE_NAME]
+    if isinstance(sweep.device, Sensor):
+        # Only the file's name, since a report is passed on and its folder means nothing elsewhere.
+        file = loaded_from(type(sweep.device))
+        words += ["--sensor", f"{file.name if file else 'FILE.py'}:{sweep.device.sensor}"]
     default = sweep.device.default_sweep()
     if default.keys() == sweep.parameters.keys() and all(
         np.array_equal(values, sweep.parameters[path].values) for path, values in default.items()

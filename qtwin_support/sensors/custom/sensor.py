@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
@@ -81,6 +82,8 @@ class Sensor(WithShot, metaclass=_Declaring):
     """A sensor that uses these names gets the best setting and the maps that NV gets."""
     _cost: ClassVar[float] = 0.0
     """The relative cost of a reading, once the class's `shot` has passed its rehearsal."""
+    _loaded_from: ClassVar[Path | None] = None
+    """The file, if `--sensor` named it."""
 
     def shot(self) -> Shot:
         """One measurement, from the parameters, which are attributes in SI.
@@ -272,6 +275,6 @@ def recorded_sensor(record: Mapping[str, Any]) -> type[Sensor]:
 
 def _lacks_code(self: Sensor) -> Shot:
     raise InputError(
-        "a file holds the values of a sensor of your own, but not its code. To solve it, use Python and "
-        f"give the class: qtwin.load(result.device, sensor={self.sensor})."
+        "a file holds the values of a sensor of your own, but not its code. To solve it, give the class: "
+        f"--sensor FILE.py:{self.sensor}, or in Python qtwin.load(result.device, sensor={self.sensor})."
     )

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -36,6 +37,7 @@ _CURVED = 0.1
 _CAUTION_READINGS = 2**16
 # The matrix elements of a propagator that take the memory of one plain Ramsey reading.
 _ELEMENTS = 8
+_REASON_LENGTH = 500
 _LIBRARIES = ("qtwin_support", "numpy", "scipy", "qutip")
 
 Weighting = Mapping[str, tuple[Any, Any]]
@@ -118,6 +120,11 @@ class WithShot(WithNoisePaths):
     shot: ClassVar[Callable[[Any], Shot]]
 
 
+def loaded_from(kind: type) -> Path | None:
+    """The file from which `--sensor` took this class, if it did."""
+    return vars(kind).get("_loaded_from")
+
+
 def respond(sensor: WithShot) -> Reading:
     """One shot, with its slope in the sensed parameter."""
     sensed = sensor.sensed
@@ -146,7 +153,35 @@ def checked_reading(sensor: WithShot) -> Reading:
 
 
 def shoot(sensor: WithShot) -> Shot:
-    """The user's `shot`, with its failures explained."""
+    """The user's `shot`. In Python a bug in it keeps its traceback; in a command it is one message."""
+    try:
+        return _explained_shot(sensor)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, MemoryError) or not (file := loaded_from(type(sensor))):
+            raise
+        raise InputError(failure_text(error, file)) from None
+
+
+def failure_text(error: BaseException, file: Path) -> str:
+    """What went wrong in a user's code, at the innermost line of `file` or of a neighbour that it uses."""
+    place, reason = str(file), str(error)
+    for frame, line in traceback.walk_tb((error.__cause__ or error).__traceback__):
+        # Code that was sent to a worker has lost its own file name.
+        source = Path(frame.f_globals.get("__file__") or "")
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        own = source.parent == file.parent or source.is_relative_to(file.parent / package)
+        if own and package not in _LIBRARIES:
+            place = f"{source}, line {line}"
+    if isinstance(error, SyntaxError) and error.filename and error.lineno and Path(error.filename).is_file():
+        place, reason = f"{error.filename}, line {error.lineno}", error.msg
+    if not isinstance(error, InputError):
+        reason = ": ".join(filter(None, [type(error).__name__, reason[:_REASON_LENGTH]]))
+    reason = " ".join(reason.split())
+    return f"{place}: {reason}{'' if reason.endswith(('.', '?')) else '.'}"
+
+
+def _explained_shot(sensor: WithShot) -> Shot:
+    """The shot, or what to change in one that cannot take arrays."""
     # NumPy's numbers divide by zero as arrays do, so one device behaves as a cell of a sweep.
     scalars = {name: np.float64(x) for name, x in _values(sensor).items() if isinstance(x, float)}
     try:
@@ -163,12 +198,12 @@ def shoot(sensor: WithShot) -> Shot:
             raise InputError(f"must return a qtwin.Shot, but returned {quoted(value(shot))}.")
         return shot
     # A fault that plain numbers meet too is an ordinary bug, and is best shown with its traceback.
-    shoot(cell(sensor, 0.0))
+    _explained_shot(cell(sensor, 0.0))
     raise InputError(
         f"{_users_line(failure)} works on one number, but a parameter is an array that carries derivatives "
         f"({str(failure)[:80].rstrip('.')}). Use arithmetic and NumPy's exp, log, sqrt, sin, cos, tanh, "
         "arctan, abs, minimum, maximum and where, in place of `math`, `float` and `if`."
-    )
+    ) from failure
 
 
 def _users_line(error: Exception) -> str:

@@ -117,7 +117,7 @@ def _named_sensor(written: Any) -> type[Device]:
     name = str(written or NVDevice.sensor)
     if name.lower() not in SENSORS:
         raise InputError(
-            f"{unknown_name('sensor', name, SENSORS)} A sensor of your own is loaded in Python, "
-            "with its class: qtwin.load(FILE, sensor=MySensor)."
+            f"{unknown_name('sensor', name, SENSORS)} A sensor of your own needs its class: "
+            "--sensor FILE.py:CLASS, or in Python qtwin.load(FILE, sensor=MySensor)."
         )
     return SENSORS[name.lower()]
