@@ -15,6 +15,7 @@ from qtwin_support.results.summary import value_range
 from qtwin_support.sensors.custom.sensor import Sensor
 from qtwin_support.sensors.custom.shot import loaded_from
 from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.loading.build import SENSORS
 from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES, parse_settings
 
 FILE_NAME = "device.yaml"
@@ -54,6 +55,8 @@ def budget_command(sweep: Sweep) -> str | None:
         # Only the file's name, since a report is passed on and its folder means nothing elsewhere.
         file = loaded_from(type(sweep.device))
         words += ["--sensor", f"{file.name if file else 'FILE.py'}:{sweep.device.sensor}"]
+    elif type(sweep.device) not in SENSORS.values():
+        return None
     default = sweep.device.default_sweep()
     if default.keys() == sweep.parameters.keys() and all(
         np.array_equal(values, sweep.parameters[path].values) for path, values in default.items()
