@@ -13,13 +13,13 @@ import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext, suppress
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 from qtwin_support.batch import mpi
 from qtwin_support.engine.kernels.threads import single_threaded, thread_count
 from qtwin_support.errors import InputError, system_failures
-from qtwin_support.noise.cache import Caches, noise_cache
+from qtwin_support.noise.cache import forget_worker_noise, in_worker
 
 # The modules that each executor needs, which come with the extra of the same name.
 EXECUTORS = {"local": (), "mpi": ("mpi4py", "cloudpickle"), "dask": ("distributed",)}
@@ -87,7 +87,7 @@ def completed(
     waiting = iter(tasks)
     if executor != "local":
         study = uuid.uuid4().hex
-        waiting = ((label, partial(_in_worker, study, task)) for label, task in waiting)
+        waiting = ((label, partial(in_worker, study, task)) for label, task in waiting)
     with system_failures(), engines[executor](workers) as (submit, size):
         try:
             while True:
@@ -101,22 +101,6 @@ def completed(
         finally:
             for future in pending:
                 future.cancel()
-
-
-def _in_worker(study: str, task: Callable[[], Any]) -> Any:
-    """Run a task in another process, where it shares its noise with the study's other tasks."""
-    with noise_cache(_worker_caches(study)):
-        return task()
-
-
-@lru_cache(maxsize=1)
-def _worker_caches(study: str) -> Caches:
-    return {}
-
-
-def _forget_noise() -> None:
-    """For a worker that outlives the study."""
-    _worker_caches.cache_clear()
 
 
 Engine = Iterator[tuple[Callable[[Callable[[], Any]], Future[Any]], Callable[[], int]]]
@@ -155,7 +139,7 @@ def _dask(workers: int | None, scheduler: str | None) -> Engine:
         finally:
             if scheduler:
                 with suppress(OSError):
-                    client.run(_forget_noise, on_error="ignore")
+                    client.run(forget_worker_noise, on_error="ignore")
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from typing import Any
 
 from qtwin_support.engine.kernels.threads import thread_count
 from qtwin_support.errors import InputError
+from qtwin_support.noise.cache import forget_worker_noise
 
 Submit = Callable[[Callable[[], Any]], Future[Any]]
 
@@ -86,6 +87,7 @@ def join() -> bool:
     while _call_ranks(None):
         with MPICommExecutor(world):
             pass
+        forget_worker_noise()
     sys.exit(0)
 
 

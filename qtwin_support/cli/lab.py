@@ -8,6 +8,7 @@ import typer
 from qtwin_support.cli.options import (
     DecimalOption,
     Outputs,
+    SensorOption,
     SheetOption,
     Texts,
     option,
@@ -115,6 +116,7 @@ def fit(
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     write: Annotated[Path | None, option("DEVICE.yaml", "Put the result into a device file.")] = None,
+    sensor: SensorOption = None,
 ) -> None:
     """Fit a measured curve or spectrum, and write what it gives into a device file."""
     from qtwin_support.lab import fit_contrast, fit_curve
@@ -130,7 +132,15 @@ def fit(
         raise InputError(
             f"--{next(iter(stray)).replace('_', '-')} does not apply to a {kind} fit. Leave it out."
         )
-    outputs.check([file], write=write)
+    own = None
+    if sensor is not None:
+        from qtwin_support.sensors.custom.shot import loaded_from
+        from qtwin_support.sensors.loading.sensor_file import sensor_class
+
+        if not write:
+            raise InputError("--sensor gives the class of a device file. Name that file with --write.")
+        own = sensor_class(sensor)
+    outputs.check([file, loaded_from(own) if own else None], write=write)
 
     reading = _given(x=x, unit=unit, sheet=sheet, decimal=decimal)
     result = (
@@ -143,7 +153,7 @@ def fit(
     if write:
         from qtwin_support.lab.fits.write_device import record_fit
 
-        notes.append(record_fit(result, write))
+        notes.append(record_fit(result, write, own))
     outputs.show(result, above=result.read, below=notes)
 
 

@@ -55,3 +55,19 @@ def cached_in_study(maxsize: int) -> Callable[[Function], Function]:
         return cast(Function, cached)
 
     return decorate
+
+
+def in_worker(study: str, task: Callable[[], Any]) -> Any:
+    """Run a task in another process, where it shares its noise with the study's other tasks."""
+    with noise_cache(_worker_caches(study)):
+        return task()
+
+
+@lru_cache(maxsize=1)
+def _worker_caches(study: str) -> Caches:
+    return {}
+
+
+def forget_worker_noise() -> None:
+    """For a worker that outlives the study."""
+    _worker_caches.cache_clear()

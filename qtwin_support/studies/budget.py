@@ -12,6 +12,7 @@ from qtwin_support.attribution.shapley import coalition_labels, shapley_values, 
 from qtwin_support.batch.evaluate import Study, announce, check_possible, evaluate, sensitivity_cautions
 from qtwin_support.batch.running import Run, RunOptions
 from qtwin_support.batch.sweep import Sweep, Variable, make_sweep
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.limiters import shares_mean_nothing
 from qtwin_support.sensors import metrics
@@ -63,7 +64,8 @@ def budget(
     if not grid.dims:
         grid = make_sweep(device, device.default_sweep() | dict(sweep or {}))
     options = Run.of(run, grid, coalitions=True)
-    return Budget(*solve_budget(grid, options), options.backend)
+    with noise_cache():
+        return Budget(*solve_budget(grid, options), options.backend)
 
 
 def solve_budget(grid: Sweep, run: Run) -> tuple[dict[str, Variable], dict[str, Variable], Sweep, list[str]]:

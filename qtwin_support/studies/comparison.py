@@ -7,6 +7,7 @@ from qtwin_support.batch.sweep import Sweep
 from qtwin_support.errors import InputError, quoted
 from qtwin_support.lab.records.comparison import NoiseComparison
 from qtwin_support.lab.records.result import RecordNoise, band_means
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.result import provenance
 from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.loading.build import DeviceSource, load
@@ -38,49 +39,62 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
         raise InputError(f"needs a result of lab.record_noise, but got {quoted(measured)}. Call that first.")
     loaded, data = load(device), measured.data
     _check_unit(data.attrs["record"], data.allan_deviation.units, loaded.quantity(loaded.sensed).unit or "1")
-    estimates, step = Estimates(loaded), 1 / float(data.rate)
-    period, frequency, times = estimates.period, data.frequency.values, data.averaging_time.values
-    if (2 * frequency * period > 1).all():
-        raise InputError(
-            f"the device makes {1 / period:.4g} estimates a second, so they hold none of the record's "
-            "frequencies. Check its timing, or record for longer."
+    with noise_cache():
+        estimates, step = Estimates(loaded), 1 / float(data.rate)
+        period, frequency, times = estimates.period, data.frequency.values, data.averaging_time.values
+        if (2 * frequency * period > 1).all():
+            raise InputError(
+                f"the device makes {1 / period:.4g} estimates a second, so they hold none of the record's "
+                "frequencies. Check its timing, or record for longer."
+            )
+        stream, tones = estimates.recorded(step, float(data.duration))
+        reached = 2 * frequency * period <= 1.001
+        power = np.where(reached, stream.density(frequency), np.nan)
+
+        weights, edges = np.where(data.on_line.values, 0, data.bins.values), data.band_stop.values
+        by_source = np.array([band_means(frequency, weights, row, np.append(0, edges))[0] for row in power])
+        twin, seen = by_source.sum(axis=0), data.band_density.values**2
+        lines = np.zeros(data.sizes["line"])
+        for (_, own, rms), unfolded in zip(tones, estimates.lines, strict=True) if len(lines) else ():
+            distance = np.abs(data.line_frequency.values - own)
+            if distance.min() < max(
+                _SAME_LINE * min(unfolded.frequency, 1 / step), 2 * float(data.resolution)
+            ):
+                lines[distance.argmin()] = np.hypot(lines[distance.argmin()], rms)
+
+        unit, per_root = data.allan_deviation.units, data.density.units
+        allan = np.sqrt(estimates.allan_variance(stream, tones, times).sum(axis=0))
+        added = {
+            "twin_density": described(
+                "frequency", np.sqrt(power.sum(axis=0)), per_root, "the twin's density"
+            ),
+            "source_density": described(
+                "source frequency", np.sqrt(power), per_root, "density of each source"
+            ),
+            "twin_allan_deviation": described("averaging_time", allan, unit, "the twin's Allan deviation"),
+            "line_twin": described("line", lines, unit, "rms of the twin's line"),
+            "band_twin": described("band", np.sqrt(twin), per_root, "the twin's rms density"),
+            "band_unexplained": described(
+                "band", np.sqrt(np.maximum(seen - twin, 0)), per_root, "unexplained"
+            ),
+            "band_unexplained_fraction": described(
+                "band", 1 - twin / seen, "1", "unexplained part of the power"
+            ),
+            "source_band_density": described(
+                "source band", np.sqrt(by_source), per_root, "that of each source"
+            ),
+        }
+        beyond = Caution(
+            not reached.all(),
+            f"the record is sampled faster than the device makes estimates, so the twin ends at "
+            f"{format_quantity(0.5 / (period or step), 'Hz')}. Check the device's timing",
         )
-    stream, tones = estimates.recorded(step, float(data.duration))
-    reached = 2 * frequency * period <= 1.001
-    power = np.where(reached, stream.density(frequency), np.nan)
-
-    weights, edges = np.where(data.on_line.values, 0, data.bins.values), data.band_stop.values
-    by_source = np.array([band_means(frequency, weights, row, np.append(0, edges))[0] for row in power])
-    twin, seen = by_source.sum(axis=0), data.band_density.values**2
-    lines = np.zeros(data.sizes["line"])
-    for (_, own, rms), unfolded in zip(tones, estimates.lines, strict=True) if len(lines) else ():
-        distance = np.abs(data.line_frequency.values - own)
-        if distance.min() < max(_SAME_LINE * min(unfolded.frequency, 1 / step), 2 * float(data.resolution)):
-            lines[distance.argmin()] = np.hypot(lines[distance.argmin()], rms)
-
-    unit, per_root = data.allan_deviation.units, data.density.units
-    allan = np.sqrt(estimates.allan_variance(stream, tones, times).sum(axis=0))
-    added = {
-        "twin_density": described("frequency", np.sqrt(power.sum(axis=0)), per_root, "the twin's density"),
-        "source_density": described("source frequency", np.sqrt(power), per_root, "density of each source"),
-        "twin_allan_deviation": described("averaging_time", allan, unit, "the twin's Allan deviation"),
-        "line_twin": described("line", lines, unit, "rms of the twin's line"),
-        "band_twin": described("band", np.sqrt(twin), per_root, "the twin's rms density"),
-        "band_unexplained": described("band", np.sqrt(np.maximum(seen - twin, 0)), per_root, "unexplained"),
-        "band_unexplained_fraction": described("band", 1 - twin / seen, "1", "unexplained part of the power"),
-        "source_band_density": described("source band", np.sqrt(by_source), per_root, "that of each source"),
-    }
-    beyond = Caution(
-        not reached.all(),
-        f"the record is sampled faster than the device makes estimates, so the twin ends at "
-        f"{format_quantity(0.5 / (period or step), 'Hz')}. Check the device's timing",
-    )
-    warnings = [*measured.warnings, *announce([*estimates.cautions(), beyond], Sweep(loaded))]
-    coords = {name: tuple(x) for name, x in estimates.source_coords().items()}
-    whole = data.drop_dims("source", errors="ignore").assign({k: tuple(x) for k, x in added.items()})
-    attrs = provenance("comparison", loaded, warnings)
-    attrs["synthetic"] = int(data.attrs["synthetic"] or loaded.synthetic)
-    return NoiseComparison(whole.assign_coords(coords).assign_attrs(attrs), loaded)
+        warnings = [*measured.warnings, *announce([*estimates.cautions(), beyond], Sweep(loaded))]
+        coords = {name: tuple(x) for name, x in estimates.source_coords().items()}
+        whole = data.drop_dims("source", errors="ignore").assign({k: tuple(x) for k, x in added.items()})
+        attrs = provenance("comparison", loaded, warnings)
+        attrs["synthetic"] = int(data.attrs["synthetic"] or loaded.synthetic)
+        return NoiseComparison(whole.assign_coords(coords).assign_attrs(attrs), loaded)
 
 
 def _check_unit(record: str, own: str, sensed: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from qtwin_support.batch.evaluate import sensitivities
 from qtwin_support.batch.sweep import Sweep, Variable, make_sweep
 from qtwin_support.errors import InputError
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.budget import Budget
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.metrics import metric_units
@@ -35,25 +36,28 @@ def iso_sensitivity(device: DeviceSource, sensitivity: float | str, *, sweep: Ma
         raise InputError("a locus needs a sweep of two parameters, each along its own axis.")
     unit = metric_units(grid.device)["sensitivity"]
     target = Quantity(unit, positive=True).parse(sensitivity)
-    eta = sensitivities(grid)
+    with noise_cache():
+        eta = sensitivities(grid)
 
-    corners = np.array(np.broadcast_arrays(*map(grid.aligned, grid.parameters.values())))
-    starts, ends = _crossed_edges(eta > target, corners)
-    if not starts.size:
-        lowest, highest = (format_quantity(x, unit) for x in (eta.min(), eta.max()))
-        raise InputError(
-            f"the sensitivity runs from {lowest} to {highest} in this plane. Choose one between."
-        )
+        corners = np.array(np.broadcast_arrays(*map(grid.aligned, grid.parameters.values())))
+        starts, ends = _crossed_edges(eta > target, corners)
+        if not starts.size:
+            lowest, highest = (format_quantity(x, unit) for x in (eta.min(), eta.max()))
+            raise InputError(
+                f"the sensitivity runs from {lowest} to {highest} in this plane. Choose one between."
+            )
 
-    def excess(along: np.ndarray, edge: np.ndarray) -> np.ndarray:
-        points = (1 - along) * starts[:, edge.astype(int)] + along * ends[:, edge.astype(int)]
-        paired = {name: Variable(("edge",), x, {}) for name, x in zip(grid.dims, points, strict=True)}
-        return 1 - target / sensitivities(Sweep(grid.device, paired))
+        def excess(along: np.ndarray, edge: np.ndarray) -> np.ndarray:
+            points = (1 - along) * starts[:, edge.astype(int)] + along * ends[:, edge.astype(int)]
+            paired = {name: Variable(("edge",), x, {}) for name, x in zip(grid.dims, points, strict=True)}
+            return 1 - target / sensitivities(Sweep(grid.device, paired))
 
-    along = find_root(excess, (0.0, 1.0), args=(np.arange(starts.shape[1], dtype=float),)).x
-    points = np.unique((1 - along) * starts + along * ends, axis=1)
-    curve = {name: xr.DataArray(values, dims="point") for name, values in zip(grid.dims, points, strict=True)}
-    return budget(grid.device, sweep=curve)
+        along = find_root(excess, (0.0, 1.0), args=(np.arange(starts.shape[1], dtype=float),)).x
+        points = np.unique((1 - along) * starts + along * ends, axis=1)
+        curve = {
+            name: xr.DataArray(values, dims="point") for name, values in zip(grid.dims, points, strict=True)
+        }
+        return budget(grid.device, sweep=curve)
 
 
 def _crossed_edges(above: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

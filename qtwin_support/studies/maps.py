@@ -8,6 +8,7 @@ import numpy as np
 
 from qtwin_support.batch.running import Run, RunOptions
 from qtwin_support.batch.sweep import Variable
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.limiters import leader
 from qtwin_support.results.map import PIXEL_DIMS, BudgetMap
 from qtwin_support.sensors.device import hooks
@@ -51,7 +52,8 @@ def budget_map(
     """
     grid, given, notes = pixel_sweep(load(device), layers, mask, shape, mask_bounds, decimal)
     options = Run.of(run, grid, coalitions=True)
-    variables, coords, _, warnings = solve_budget(grid, options)
+    with noise_cache():
+        variables, coords, _, warnings = solve_budget(grid, options)
     coords |= {path: coords[path]._replace(values=values) for path, values in given.items()}
     mechanisms, drifts = (list(map(str, coords[dim].values)) for dim in ("mechanism", "drift"))
     bias = variables["bias"]

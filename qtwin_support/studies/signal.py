@@ -8,6 +8,7 @@ import numpy as np
 from qtwin_support.batch.evaluate import Study, announce, error_output, evaluate, sensitivity_cautions
 from qtwin_support.batch.running import Run, RunOptions
 from qtwin_support.batch.sweep import make_sweep
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.result import Result
 from qtwin_support.sensors.channels.floor import floor_cautions
 from qtwin_support.sensors.declarations import Caution, Output
@@ -65,9 +66,10 @@ def solve_signal(
     if ranged:
         outputs["dynamic_range"] = Output(whole.quantity(whole.sensed).unit, "dynamic range")
         study = Study(_ranged_arrays, outputs | {"cut_short": Output("", "")}, {}, 4, name="dynamic range")
-    variables, coords = evaluate(study, grid, options)
-    cautions = [*whole.cautions(), *floor_cautions(whole), *sensitivity_cautions(variables)]
-    cautions += options.cautions(grid)
+    with noise_cache():
+        variables, coords = evaluate(study, grid, options)
+        cautions = [*whole.cautions(), *floor_cautions(whole), *sensitivity_cautions(variables)]
+        cautions += options.cautions(grid)
     if ranged:
         variables.pop("cut_short_error", None)
         cautions.append(Caution(variables.pop("cut_short").values > 0, CUT_SHORT))

@@ -8,6 +8,7 @@ from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep
 from qtwin_support.errors import InputError, naming
 from qtwin_support.memory import check_fits
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.noise.spectra import Telegraph
 from qtwin_support.noise.stream import Stream
 from qtwin_support.results.simulation import Simulation
@@ -47,48 +48,49 @@ def simulate(
         length = Quantity("s", positive=True).parse(duration)
     with naming("rate"):
         hertz = None if rate is None else Quantity("Hz", positive=True).parse(rate)
-    estimates = Estimates(load(device) if seed is None else load(device, seed=seed))
-    step = _step(estimates, hertz)
-    samples = math.floor(length / step + 1e-6)
-    if not 2 <= samples <= MAX_SAMPLES:
-        remedy = "Lengthen it." if samples < 2 else "Shorten it, or average the shots with --rate."
-        raise InputError(
-            f"duration: {time_text(length)} holds {samples:,} samples of {time_text(step)}, and a record "
-            f"takes 2 to {MAX_SAMPLES:,}. {remedy}"
+    with noise_cache():
+        estimates = Estimates(load(device) if seed is None else load(device, seed=seed))
+        step = _step(estimates, hertz)
+        samples = math.floor(length / step + 1e-6)
+        if not 2 <= samples <= MAX_SAMPLES:
+            remedy = "Lengthen it." if samples < 2 else "Shorten it, or average the shots with --rate."
+            raise InputError(
+                f"duration: {time_text(length)} holds {samples:,} samples of {time_text(step)}, and a record "
+                f"takes 2 to {MAX_SAMPLES:,}. {remedy}"
+            )
+        check_fits(
+            _BYTES_PER_SAMPLE * samples, f"a record of {samples:,} samples", "Shorten it, or lower --rate."
         )
-    check_fits(
-        _BYTES_PER_SAMPLE * samples, f"a record of {samples:,} samples", "Shorten it, or lower --rate."
-    )
 
-    device, generator = estimates.device, np.random.default_rng(estimates.device.seed)
-    stream, lines = estimates.recorded(step, length)
-    values, time = stream.record(samples, generator), np.arange(samples) * step
-    for _, frequency, rms in lines:
-        values += math.sqrt(2) * rms * np.cos(2 * np.pi * (frequency * time + generator.random()))
-    truth, bias, unit = float(device.get(device.sensed)), _bias(estimates), estimates.unit
-    values += truth + bias
+        device, generator = estimates.device, np.random.default_rng(estimates.device.seed)
+        stream, lines = estimates.recorded(step, length)
+        values, time = stream.record(samples, generator), np.arange(samples) * step
+        for _, frequency, rms in lines:
+            values += math.sqrt(2) * rms * np.cos(2 * np.pi * (frequency * time + generator.random()))
+        truth, bias, unit = float(device.get(device.sensed)), _bias(estimates), estimates.unit
+        values += truth + bias
 
-    variables = {
-        "estimate": described("time", values, unit, "synthetic estimate"),
-        "true_value": described("", truth, unit, "what is sensed"),
-        "bias": described("", bias, unit, "bias"),
-    }
-    jumps = any(
-        isinstance(part, Telegraph) for noise in shared_noise(device).values() for part in noise.parts
-    )
-    cautions = [
-        *estimates.cautions(),
-        *device.bias_cautions(),
-        Caution(
-            jumps, "telegraph noise is drawn as Gaussian noise of the same density, so it shows no jumps"
-        ),
-    ]
-    if not estimates.period:
-        cautions.append(_aliasing(estimates.stream(step, length), stream, step))
-    whole = Sweep(device)
-    return Simulation(
-        variables, {"time": described("time", time, "s", "time")}, whole, announce(cautions, whole)
-    )
+        variables = {
+            "estimate": described("time", values, unit, "synthetic estimate"),
+            "true_value": described("", truth, unit, "what is sensed"),
+            "bias": described("", bias, unit, "bias"),
+        }
+        jumps = any(
+            isinstance(part, Telegraph) for noise in shared_noise(device).values() for part in noise.parts
+        )
+        cautions = [
+            *estimates.cautions(),
+            *device.bias_cautions(),
+            Caution(
+                jumps, "telegraph noise is drawn as Gaussian noise of the same density, so it shows no jumps"
+            ),
+        ]
+        if not estimates.period:
+            cautions.append(_aliasing(estimates.stream(step, length), stream, step))
+        whole = Sweep(device)
+        return Simulation(
+            variables, {"time": described("time", time, "s", "time")}, whole, announce(cautions, whole)
+        )
 
 
 def _step(estimates: Estimates, rate: float | None) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep, Variable
 from qtwin_support.errors import InputError
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.noise.records import round_times
 from qtwin_support.noise.stream import Stream, ladder
 from qtwin_support.results.spectrum import NoiseSpectrum
@@ -45,72 +46,82 @@ def spectrum(
         None if frequencies is None else positive_points("frequencies", frequencies, "Hz", MAX_FREQUENCIES)
     )
     spans = None if times is None else positive_points("times", times, "s", MAX_TIMES)
-    estimates = Estimates(load(device))
-    period, unit, (start, stop) = estimates.period, estimates.unit, estimates.passband
-    top = 0.5 / period if period else min(10 * stop, 0.5 / estimates.floor.period)
-    frequency = _round_frequencies(top) if asked is None else asked
-    lowest = estimates.known_down_to()
-    if spans is None:
-        shortest, longest = period or 0.5 / top, max(1e3, 1e3 * period)
-        longest = max(0.1 / lowest, 10 * shortest) if lowest * longest > 0.1 else longest
-        spans = round_times(shortest, longest, per_decade=10)
-    if spans[-1] < period * (1 - 1e-6):
-        raise InputError(
-            f"times: all are shorter than one shot, which takes {time_text(period)}. Raise them."
-        )
+    with noise_cache():
+        estimates = Estimates(load(device))
+        period, unit, (start, stop) = estimates.period, estimates.unit, estimates.passband
+        top = 0.5 / period if period else min(10 * stop, 0.5 / estimates.floor.period)
+        frequency = _round_frequencies(top) if asked is None else asked
+        lowest = estimates.known_down_to()
+        if spans is None:
+            shortest, longest = period or 0.5 / top, max(1e3, 1e3 * period)
+            longest = max(0.1 / lowest, 10 * shortest) if lowest * longest > 0.1 else longest
+            spans = round_times(shortest, longest, per_decade=10)
+        if spans[-1] < period * (1 - 1e-6):
+            raise InputError(
+                f"times: all are shorter than one shot, which takes {time_text(period)}. Raise them."
+            )
 
-    power, at = estimates.densities(frequency), float(analysis_frequency(estimates.device))
-    stream = estimates.stream(spans[0], spans[-1])
-    allan = estimates.allan_variance(stream, estimates.lines, spans)
-    best_time, least = _best(stream, max(spans[0], period), spans[-1])
-    signals = _around(start, stop if np.isfinite(stop) else start + 1e3 * top)
-    per_root, lines = f"{unit}/sqrt(Hz)", estimates.lines
-    eta = np.ravel(sensitivity(estimates.floor.device))[0]
-    variables = {
-        "density": described("frequency", np.sqrt(power.sum(axis=0)), per_root, "noise density"),
-        "source_density": described("source frequency", np.sqrt(power), per_root, "density of each source"),
-        "response": described("frequency", estimates.floor.response(frequency), "1", "response"),
-        "allan_deviation": described("averaging_time", np.sqrt(allan.sum(axis=0)), unit, "Allan deviation"),
-        "source_allan_deviation": described(
-            "source averaging_time", np.sqrt(allan), unit, "that of each source"
-        ),
-        "line_frequency": described("line", [x.frequency for x in lines], "Hz", "frequency in the estimates"),
-        "line_rms": described("line", [x.rms for x in lines], unit, "rms in the estimates"),
-        "signal_response": described("signal_frequency", estimates.floor.response(signals), "1", "response"),
-        "sensitivity": described("", eta, per_root, "sensitivity"),
-        "analysis_frequency": described("", at, "Hz", "frequency of the sensitivity"),
-        "bandwidth": described("", stop - start, "Hz", "width of the band of half power"),
-        "passband_start": described("", start, "Hz", "start of that band"),
-        "period": described("", period, "s", "time between shots, or 0 if continuous"),
-        "best_averaging_time": described("", best_time, "s", "best averaging time"),
-        "best_allan_deviation": described("", least, unit, "least Allan deviation, without lines"),
-    }
-    coords = {
-        "frequency": described("frequency", frequency, "Hz", "frequency"),
-        "averaging_time": described("averaging_time", spans, "s", "averaging time"),
-        "signal_frequency": described("signal_frequency", signals, "Hz", "frequency of the signal"),
-        "line_source": Variable(("line",), np.array([x.source for x in lines], dtype=str), {}),
-        **estimates.source_coords(),
-    }
-    cautions = [
-        *estimates.cautions(),
-        Caution(
-            lowest * spans[-1] > 0.25,
-            f"a noise is given only down to {format_quantity(lowest, 'Hz')}, so the Allan deviation is too "
-            f"low beyond about {time_text(0.1 / (lowest or 1))}. Lower its `low`, or extend its table",
-        ),
-        Caution(
-            2 * frequency[-1] * period > 1 + 1e-9,
-            f"the estimates hold no frequency above {format_quantity(top, 'Hz')}, half of the shot rate. The "
-            "density given there is that of its alias",
-        ),
-        Caution(
-            np.isnan(allan).any(),
-            f"a shot takes {time_text(period)}, so shorter times have no Allan deviation",
-        ),
-    ]
-    whole = Sweep(estimates.device)
-    return NoiseSpectrum(variables, coords, whole, announce(cautions, whole))
+        power, at = estimates.densities(frequency), float(analysis_frequency(estimates.device))
+        stream = estimates.stream(spans[0], spans[-1])
+        allan = estimates.allan_variance(stream, estimates.lines, spans)
+        best_time, least = _best(stream, max(spans[0], period), spans[-1])
+        signals = _around(start, stop if np.isfinite(stop) else start + 1e3 * top)
+        per_root, lines = f"{unit}/sqrt(Hz)", estimates.lines
+        eta = np.ravel(sensitivity(estimates.floor.device))[0]
+        variables = {
+            "density": described("frequency", np.sqrt(power.sum(axis=0)), per_root, "noise density"),
+            "source_density": described(
+                "source frequency", np.sqrt(power), per_root, "density of each source"
+            ),
+            "response": described("frequency", estimates.floor.response(frequency), "1", "response"),
+            "allan_deviation": described(
+                "averaging_time", np.sqrt(allan.sum(axis=0)), unit, "Allan deviation"
+            ),
+            "source_allan_deviation": described(
+                "source averaging_time", np.sqrt(allan), unit, "that of each source"
+            ),
+            "line_frequency": described(
+                "line", [x.frequency for x in lines], "Hz", "frequency in the estimates"
+            ),
+            "line_rms": described("line", [x.rms for x in lines], unit, "rms in the estimates"),
+            "signal_response": described(
+                "signal_frequency", estimates.floor.response(signals), "1", "response"
+            ),
+            "sensitivity": described("", eta, per_root, "sensitivity"),
+            "analysis_frequency": described("", at, "Hz", "frequency of the sensitivity"),
+            "bandwidth": described("", stop - start, "Hz", "width of the band of half power"),
+            "passband_start": described("", start, "Hz", "start of that band"),
+            "period": described("", period, "s", "time between shots, or 0 if continuous"),
+            "best_averaging_time": described("", best_time, "s", "best averaging time"),
+            "best_allan_deviation": described("", least, unit, "least Allan deviation, without lines"),
+        }
+        coords = {
+            "frequency": described("frequency", frequency, "Hz", "frequency"),
+            "averaging_time": described("averaging_time", spans, "s", "averaging time"),
+            "signal_frequency": described("signal_frequency", signals, "Hz", "frequency of the signal"),
+            "line_source": Variable(("line",), np.array([x.source for x in lines], dtype=str), {}),
+            **estimates.source_coords(),
+        }
+        cautions = [
+            *estimates.cautions(),
+            Caution(
+                lowest * spans[-1] > 0.25,
+                f"a noise is given only down to {format_quantity(lowest, 'Hz')}, so the Allan deviation is "
+                f"too low beyond about {time_text(0.1 / (lowest or 1))}. "
+                "Lower its `low`, or extend its table",
+            ),
+            Caution(
+                2 * frequency[-1] * period > 1 + 1e-9,
+                f"the estimates hold no frequency above {format_quantity(top, 'Hz')}, half of the shot rate. "
+                "The density given there is that of its alias",
+            ),
+            Caution(
+                np.isnan(allan).any(),
+                f"a shot takes {time_text(period)}, so shorter times have no Allan deviation",
+            ),
+        ]
+        whole = Sweep(estimates.device)
+        return NoiseSpectrum(variables, coords, whole, announce(cautions, whole))
 
 
 def _round_frequencies(top: float) -> np.ndarray:

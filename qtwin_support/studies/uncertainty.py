@@ -11,6 +11,7 @@ from qtwin_support.batch.sweep import Sweep, Variable, make_sweep
 from qtwin_support.display.text_tables import Block, TextTable, Title, common_unit, number_text, with_unit
 from qtwin_support.engine.jet import Batched
 from qtwin_support.errors import InputError, whole_number
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.base import json_values
 from qtwin_support.results.budget import METRICS, Budget, one_device
 from qtwin_support.results.limiters import largest, leader
@@ -55,9 +56,10 @@ def resampled_intervals(device: DeviceSource, *, draws: int = 500, shots: int = 
         scatter = metrics.scatter_of(reading._replace(scatter=shared), reference.slope)
         return metrics.bias_of(reading, reference), scatter
 
-    device = linearised(device)
-    mechanisms = device.mechanisms()
-    bias, scatter = metrics.evaluate_coalitions(device, mechanisms, 1, of_coalition)
+    with noise_cache():
+        device = linearised(device)
+        mechanisms = device.mechanisms()
+        bias, scatter = metrics.evaluate_coalitions(device, mechanisms, 1, of_coalition)
     _check_finite(scatter)
     noise = np.random.default_rng(device.seed).standard_normal((len(bias), draws))
     shares = xr.DataArray(
@@ -121,13 +123,14 @@ def sampled_robustness(device: DeviceSource, *, draws: int = 20_000) -> "xr.Data
 
     device = load(device)
     draws = whole_number("draws", draws, 10, MAX_DRAWS)
-    device = linearised(device)
-    nominal = sensitivities(Sweep(device))
-    _check_finite(nominal)
-    pairs = (draws + 1) // 2
-    # What was tuned stays as it was. Sampled noise cannot, since its traces must span each drawn shot.
-    held = device if device.sample_count() else device.as_baseline()
-    eta = sensitivities(Sweep(held, _drifted(device, pairs)))
+    with noise_cache():
+        device = linearised(device)
+        nominal = sensitivities(Sweep(device))
+        _check_finite(nominal)
+        pairs = (draws + 1) // 2
+        # What was tuned stays as it was. Sampled noise cannot, since its traces must span each drawn shot.
+        held = device if device.sample_count() else device.as_baseline()
+        eta = sensitivities(Sweep(held, _drifted(device, pairs)))
     ratio = np.broadcast_to(eta / nominal, (2, pairs))
     _check_finite(ratio)
     squares = (ratio**2).mean(axis=0)

@@ -1,11 +1,15 @@
 """`--sensor FILE.py:CLASS` solves a user's own class in every command, and its faults are one message."""
 
+import html
 import json
 import os
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -73,6 +77,25 @@ def test_a_spectrum_a_record_and_their_comparison(command):
     command.text("simulate", *OWN, "--duration", "4000s", "--csv", "record.csv")
     command.text("noise", "record.csv", *OWN, "--set", "contrast=0.5", "--out", "compared.nc")
     assert abs(qtwin.load_result("compared.nc").data.band_unexplained_fraction[-1]) < 0.15
+
+
+def test_a_fit_sets_a_parameter_that_only_the_class_names(command):
+    time = np.linspace(0, 10, 100)
+    decay = 1 + np.exp(-time / 2) + np.random.default_rng(0).normal(0, 1e-3, 100)
+    np.savetxt("t1.csv", np.c_[time, decay], delimiter=",", header="time (ms),signal", comments="")
+    Path("f.yaml").write_text("contrast: 0.25\n")
+    command.text("fit", "t1", "t1.csv", "--write", "f.yaml", *OWN)
+    command.text("budget", "f.yaml", *OWN, "--out", "b.nc")
+    assert_allclose(qtwin.load_result("b.nc").device.t1, 2e-3, rtol=0.01)
+    assert "--write" in command.refusal("fit", "t1", "t1.csv", *OWN)
+    assert "is an input" in command.refusal("fit", "t1", "t1.csv", "--write", "fringe.py", *OWN)
+
+
+def test_the_command_in_a_report_gives_the_result_again(command):
+    found = command.json("budget", *OWN, "--sweep", "contrast=0.2:0.4:2", "--report", "r.html")
+    blocks = dict(re.findall(r'<pre id="(.*?)">(.*?)</pre>', Path("r.html").read_text("utf-8"), re.S))
+    Path("device.yaml").write_text(html.unescape(blocks["device-file"]))
+    assert command.json(*shlex.split(html.unescape(blocks["command"]))[1:]) == found
 
 
 def test_init_writes_every_parameter_at_its_default(command):

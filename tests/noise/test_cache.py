@@ -6,7 +6,7 @@ import weakref
 import pytest
 
 import qtwin_support as qtwin
-from qtwin_support.batch import executors
+from qtwin_support.noise import cache
 from qtwin_support.sensors.channels import traces
 from qtwin_support.studies import timing
 
@@ -46,6 +46,22 @@ def test_coalitions_drifts_and_chunks_share_traces_that_are_then_freed(device, d
     assert held(drawn) == 0
 
 
+@pytest.mark.filterwarnings("ignore::qtwin_support.PhysicsWarning")
+@pytest.mark.parametrize(
+    "study",
+    [
+        qtwin.signal,
+        qtwin.spectrum,
+        qtwin.resampled_intervals,
+        lambda device: qtwin.sampled_robustness(device, draws=20),
+        lambda device: qtwin.design(device, vary={"t2_star": "1us:3us"}),
+    ],
+)
+def test_a_study_of_many_solves_draws_once(device, drawn, study):
+    result = study(device)
+    assert result is not None and len(drawn) == 1 and held(drawn) == 0
+
+
 def test_a_reading_outside_a_study_keeps_nothing(device, drawn):
     device.read()
     assert drawn and held(drawn) == 0
@@ -57,7 +73,7 @@ def test_a_lasting_worker_shares_traces_within_a_study_alone(device, drawn):
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
         qtwin.signal(device, sweep=SWEEP, scheduler=cluster.scheduler_address, memory="1 kB")
         assert len(drawn) == 1
-        assert held(drawn) == executors._worker_caches.cache_info().currsize == 0
+        assert held(drawn) == cache._worker_caches.cache_info().currsize == 0
 
 
 def test_the_benchmark_times_a_run_that_draws_its_own_noise(drawn, monkeypatch):

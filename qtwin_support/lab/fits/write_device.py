@@ -15,6 +15,7 @@ from qtwin_support.lab.fits.device_parameters import (
     nv_update,
 )
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
+from qtwin_support.sensors.custom.sensor import Sensor
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import SENSORS, layers_of, load
 from qtwin_support.sensors.loading.editing import Edit, edit_into
@@ -22,17 +23,18 @@ from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.vapour.device import CaesiumDevice
 
 
-def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
+def record_fit(fit: Fit, device: str | PathLike[str], sensor: type[Sensor] | None = None) -> str:
     """Set the parameters that `fit` measures, with their errors under `uncertainty`. Says what was done.
 
     A parameter in the same file that says the same thing in another way becomes a comment. The file is left
     as it is unless the fit is determined, the sensor has its parameters, and the edit is safe.
+    `sensor` is the class of a user's own sensor.
     """
     path = Path(device)
     layers = [layer.settings for layer in layers_of(path.resolve())]
     settings = {name: setting for layer in layers for name, setting in layer.items()}
-    kind = SENSORS.get(str(settings.get("sensor") or NVDevice.sensor).strip().lower())
-    before = _loaded(path.resolve()) if kind else None
+    kind = sensor or SENSORS.get(str(settings.get("sensor") or NVDevice.sensor).strip().lower())
+    before = _loaded(path.resolve(), sensor) if kind else None
     try:
         check_determined(fit)
         found, cautions = _update(fit, kind, settings, before)
@@ -40,7 +42,7 @@ def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
         edits = {name: _edit(x) for name, x in found.items()} | dict.fromkeys(replaced, Edit(None, None))
         with atomic_write(path) as scratch:
             edit_into(scratch, path, edits)
-            after = _loaded(scratch) if kind else None
+            after = _loaded(scratch, sensor) if kind else None
             if isinstance(after, InputError):
                 problem = str(after).removeprefix(f"{scratch}: ")
                 if isinstance(before, Device):
@@ -55,10 +57,10 @@ def record_fit(fit: Fit, device: str | PathLike[str]) -> str:
     return f"Wrote to {path}, with the errors under uncertainty: {written}.{in_place}"
 
 
-def _loaded(path: Path) -> Device | InputError:
+def _loaded(path: Path, sensor: type[Sensor] | None) -> Device | InputError:
     with warnings.catch_warnings(action="ignore"):
         try:
-            return load(path)
+            return load(path, sensor=sensor) if sensor else load(path)
         except InputError as error:
             return error
 
@@ -74,12 +76,14 @@ def _update(
         assert isinstance(fit, CurveFit)
         return cell_update(fit, device)
     found, cautions = nv_update(fit, settings)
-    # The class of a user's own sensor is not at hand, so its file alone shows which parameters it has.
+    # Without the class of a user's own sensor, its file alone shows which parameters it has.
     known = kind.model_fields if kind else settings
     if (first := next(iter(found))) not in known:
         remedy = " For a cell's decay, use 'qtwin fit fid'." if kind is CaesiumDevice else ""
         raise InputError(f"its sensor has no parameter {first} for this {fit.kind} fit to set.{remedy}")
-    return DeviceUpdate({name: x for name, x in found.items() if name in known}, cautions if kind else [])
+    return DeviceUpdate(
+        {name: x for name, x in found.items() if name in known}, cautions if kind is NVDevice else []
+    )
 
 
 def _replaced(

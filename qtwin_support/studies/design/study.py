@@ -10,6 +10,7 @@ from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.running import Run
 from qtwin_support.batch.sweep import Sweep, Variable
 from qtwin_support.errors import InputError, InputWarning, naming, whole_number
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.budget import Budget
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import DeviceSource, load
@@ -74,30 +75,31 @@ def design(
     device, ranges = _all_ranges(load(device), vary, loosest)
     problem = _read_problem(device, require, minimise, pareto, bool(loosest))
     points = whole_number("points", points, 2, MAX_POINTS)
-    landscape = Landscape(device, ranges)
-    for fault in landscape.faults:
-        warnings.warn(f"part of the ranges is left out, where {fault}.", InputWarning, stacklevel=2)
+    with noise_cache():
+        landscape = Landscape(device, ranges)
+        for fault in landscape.faults:
+            warnings.warn(f"part of the ranges is left out, where {fault}.", InputWarning, stacklevel=2)
 
-    varied = landscape.sweep(landscape.home[None]).batch()
-    announce(hooks(device).design_cautions(varied), Sweep(device))
-    requirements = problem.requirements
-    goals = least(problem.minimised) if problem.minimised else requirements
-    front, span = None, None
-    if loosest:
-        point, span, binding, acts = find_tolerance(landscape, requirements, goals)
-    else:
-        search = Search(landscape, problem.metrics)
-        point = search.solve(task := Task(goals, requirements))
-        if problem.traded and search.meets(task):
-            along = _front_points(search, task, problem.traded, points)
-            front, point = _front_budget(landscape, along), along[0]
-        acts = search.acts
-    point = _at_home_where_idle(landscape, point, acts, problem.metrics)
-    found = budget(landscape.device_at(point), backend="cpu")
-    diagnosis = Diagnosis(found, "dynamic_range" in problem.metrics)
-    if not loosest:
-        binding = [r for r in requirements if search.binds(r.load(diagnosis.metrics[r.metric]))]
-    return Design(problem, landscape, point, acts, binding, found, diagnosis, front, span)
+        varied = landscape.sweep(landscape.home[None]).batch()
+        announce(hooks(device).design_cautions(varied), Sweep(device))
+        requirements = problem.requirements
+        goals = least(problem.minimised) if problem.minimised else requirements
+        front, span = None, None
+        if loosest:
+            point, span, binding, acts = find_tolerance(landscape, requirements, goals)
+        else:
+            search = Search(landscape, problem.metrics)
+            point = search.solve(task := Task(goals, requirements))
+            if problem.traded and search.meets(task):
+                along = _front_points(search, task, problem.traded, points)
+                front, point = _front_budget(landscape, along), along[0]
+            acts = search.acts
+        point = _at_home_where_idle(landscape, point, acts, problem.metrics)
+        found = budget(landscape.device_at(point), backend="cpu")
+        diagnosis = Diagnosis(found, "dynamic_range" in problem.metrics)
+        if not loosest:
+            binding = [r for r in requirements if search.binds(r.load(diagnosis.metrics[r.metric]))]
+        return Design(problem, landscape, point, acts, binding, found, diagnosis, front, span)
 
 
 def _front_points(search: Search, first: Task, traded: str, count: int) -> np.ndarray:
