@@ -34,8 +34,7 @@ def explore_budget(device: DeviceSource) -> Explorer:
     start.check_responds()
     intensities = start.default_sweep()
     extra = [slider(name, "Intensity", "W/m^2", x, float(x[len(x) // 2])) for name, x in intensities.items()]
-    # A device with drift steps goes through the step loop.
-    quick = start.excited_state == "secular" and not start.drift_steps()
+    quick = start.excited_state == "secular" and not start.scheme.is_stepped()
 
     def draw(settings: Mapping[str, Any]) -> str:
         return bars_html(budget(load(start, **settings)))

@@ -119,16 +119,20 @@ class Decay:
         moments = self.moments if fitted or not is_fixed_at(device.number("projection_noise"), 0) else {}
         return {name: curve.integral() for name, curve in found.items()} | moments
 
+    @cached_property
+    def _scatter(self) -> Scatter:
+        return Scatter.of(self.device)
+
     def sums(self, time: Batched) -> Sums:
         return {name: curve.at(time) for name, curve in self.integrals.items()}
 
     def origin(self, time: Batched) -> Batched:
         """The moment (s) about which a fit up to `time` turns the phase: 0, or I1/I0 if that is fitted."""
-        return Scatter.of(self.device).origin(self.sums(time))
+        return self._scatter.origin(self.sums(time))
 
     def variance(self, time: Batched) -> Batched:
         """The variance of the field, in T^2, from one decay that is read up to `time` (s)."""
-        return Scatter.of(self.device).variance(self.sums(time))
+        return self._scatter.variance(self.sums(time))
 
     def best_time(self) -> Batched:
         """The time, up to the window, that gives the best sensitivity."""

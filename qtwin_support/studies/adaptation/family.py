@@ -82,7 +82,7 @@ def _countable(device: Any) -> NVDevice:
         raise InputError(
             "noise: adaptation needs readings whose only noise is the count's. Load with noise={}."
         )
-    if "tau" in device.drift_steps():
+    if device.scheme.is_stepped():
         raise InputError(
             "adaptation needs exact tangents in tau. Set pulse_shape: square and signal_frequency: 0."
         )

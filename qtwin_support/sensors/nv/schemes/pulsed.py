@@ -209,13 +209,15 @@ class Pulsed(NVScheme):
             return slope
         return np.where(np.abs(value(slope)) > _CANCELLED * c.GYROMAGNETIC_RATIO * value(length), slope, 0.0)
 
-    def drift_steps(self) -> Mapping[str, float]:
+    def is_stepped(self) -> bool:
         device = self.device
-        if device.active_noise():
-            # A step must span several samples, or it would see their graininess.
-            return dict.fromkeys(_OF_TIMING, 0.01)
         is_constant = device.pulse_shape == "square" and is_fixed_at(device.signal_frequency, 0)
-        return dict.fromkeys(["signal_frequency"] if is_constant else _OF_TIMING, 1e-5)
+        return not is_constant or bool(device.active_noise())
+
+    def drift_steps(self) -> Mapping[str, float]:
+        # Under noise a step must span several samples, or it would see their graininess.
+        step = 0.01 if self.device.active_noise() else 1e-5
+        return dict.fromkeys(_OF_TIMING if self.is_stepped() else ["signal_frequency"], step)
 
     def relative_cost(self) -> float:
         device = self.device

@@ -47,6 +47,10 @@ class NVScheme(Scheme):
         """The microwave pulses of one shot."""
         return ()
 
+    def is_stepped(self) -> bool:
+        """Whether a shot goes through the step loop, which is slow and has no tangent in the timing."""
+        return False
+
     def steepest(self) -> Batched:
         """How far (Hz) from its centre the line is steepest, in a scheme that hops between its flanks."""
         return 0.0
