@@ -11,6 +11,7 @@ from qtwin_support.engine.fisher import (
 )
 from qtwin_support.engine.jet import tangent, value, variable
 from qtwin_support.engine.model import Model
+from qtwin_support.engine.periodic import periodic_expect
 from qtwin_support.engine.reference import integrate
 from qtwin_support.engine.response import frequency_response, sensitivity_function, steady_response
 from qtwin_support.engine.segments import Segment, until
@@ -28,6 +29,7 @@ __all__ = [
     "frequency_response",
     "integrate",
     "joint_cramer_rao",
+    "periodic_expect",
     "poisson_fisher",
     "quantum_fisher",
     "quantum_fisher_matrix",

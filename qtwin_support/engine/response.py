@@ -170,7 +170,7 @@ def resolvent(
     # The trace cannot respond. Saying so, in place of one population's equation, keeps f = 0 regular.
     replaced = (np.arange(len(norm)) == np.flatnonzero(norm)[0])[:, None]
     generator = np.where(replaced, norm, matrix(coefficients))
-    source = ~replaced * (matrix(coupling) @ solve_linear(generator, replaced[:, 0] * 1.0)[..., None])
+    source = ~replaced * (matrix(coupling) @ solve_linear(generator, replaced * 1.0))
 
     def gain(frequency: Any) -> np.ndarray:
         cells = np.broadcast(frequency, source[..., 0, 0]).size

@@ -1,5 +1,6 @@
 """The state at which a constant master equation comes to rest, with its tangents."""
 
+from itertools import groupby
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -30,7 +31,7 @@ def steady_state(model: Model, coefficients: Mapping[str, Batched]) -> Batched:
     array([[0.75, 0.  ],
            [0.  , 0.25]])
     """
-    return density_matrix(_rest(model, coefficients, np.eye(model.levels**2, model.size)))
+    return density_matrix(_rest(ReducedSystem(model, coefficients)))
 
 
 def steady_expect(
@@ -45,30 +46,55 @@ def steady_expect(
     >>> round(float(excited), 12)
     0.25
     """
-    return _rest(model, coefficients, readout_rows(model, observables))
+    return _rest(ReducedSystem(model, coefficients, observables))
 
 
-def _rest(model: Model, coefficients: Mapping[str, Batched], rows: np.ndarray) -> list[Batched]:
-    coefficients = read_coefficients(coefficients)
-    model.check_coefficients(coefficients)
-    if has_negative_rate(model.jumps, coefficients):
-        warn_of_negative_rates(model, coefficients)
-    if rows[:, model.levels**2 :].any():
-        raise InputError("a counter has no steady value. Give its operator as the observable.")
-    trace = readout_rows(model, [np.eye(model.levels)])
-    # Any state may be the start, so a coherence that no population feeds can still be there.
-    anywhere = np.arange(model.size) < model.levels**2
-    reduction = reduce_model(model, [tuple(coefficients)], anywhere, np.vstack([rows, trace]))
-    norm = reduction.readout[-1]
-    terms = _without_rounding(model, reduction)
-    generator = np.zeros((len(norm), len(norm)))
-    for name, matrix in terms.items():
-        generator = generator + linear(lambda part: part[..., None, None], coefficients[name]) * matrix
-    system = _with_trace(generator, norm)
-    _check_unique(value(system), terms, coefficients, norm)
-    solution = solve_linear(system, _replaced_row(norm).astype(float))
+def _rest(system: "ReducedSystem") -> list[Batched]:
+    matrix = system.with_trace(system.coefficients)
+    _check_unique(value(matrix), system.terms, system.coefficients, system.norm)
+    solution = solve_linear(matrix, system.replaced[:, None] * 1.0)
     warn_of_overflow([solution])
-    return read_out(reduction, {k: solution[..., k] for k in range(len(norm))})[:-1]
+    return read_out(system.reduction, {k: solution[..., k, 0] for k in range(len(system.norm))})[:-1]
+
+
+class ReducedSystem:
+    """The part of a master equation on which some observables depend, from whatever state it starts."""
+
+    def __init__(
+        self, model: Model, coefficients: Mapping[str, Batched], observables: Sequence[Any] | None = None
+    ) -> None:
+        """With no observables, the whole density matrix is wanted."""
+        self.coefficients = coefficients = read_coefficients(coefficients)
+        model.check_coefficients(coefficients)
+        if has_negative_rate(model.jumps, coefficients):
+            warn_of_negative_rates(model, coefficients)
+        rows = (
+            np.eye(model.levels**2, model.size) if observables is None else readout_rows(model, observables)
+        )
+        if rows[:, model.levels**2 :].any():
+            raise InputError("a counter has no steady value. Give its operator as the observable.")
+        trace = readout_rows(model, [np.eye(model.levels)])
+        # Any state may be the start, so a coherence that no population feeds can still be there.
+        anywhere = np.arange(model.size) < model.levels**2
+        self.reduction = reduce_model(model, [tuple(coefficients)], anywhere, np.vstack([rows, trace]))
+        self.readout, self.norm = self.reduction.readout[:-1], self.reduction.readout[-1]
+        self.terms, self.replaced = _without_rounding(model, self.reduction), _replaced_row(self.norm)
+
+    def without_trace(self, coefficients: Mapping[str, Batched], absolute: bool = False) -> Batched:
+        """The generator of these terms, (*batch, n, n), with zeros in the row that the trace replaces."""
+        generator = np.zeros((len(self.norm), len(self.norm)))
+        for name in (name for name in self.terms if name in coefficients):
+            matrix = ~self.replaced[:, None] * (np.abs(self.terms[name]) if absolute else self.terms[name])
+            generator = generator + linear(lambda part: part[..., None, None], coefficients[name]) * matrix
+        return generator
+
+    def with_trace(self, coefficients: Mapping[str, Batched]) -> Batched:
+        return self.without_trace(coefficients) + np.outer(self.replaced, self.norm)
+
+    def check_unique(self, changed: Mapping[str, Batched]) -> None:
+        """Refuse it if, with these coefficients changed, it has more than one steady state."""
+        plain = {name: value(x) for name, x in {**self.coefficients, **changed}.items()}
+        _check_unique(self.with_trace(plain), self.terms, plain, self.norm)
 
 
 @lru_cache(maxsize=64)
@@ -117,14 +143,25 @@ def _check_unique(
         )
 
 
-def solve_linear(matrix: Batched, right: np.ndarray) -> Batched:
-    """x with matrix @ x = right, for a constant right-hand side."""
-    keys, parts = closed_keys([matrix]), parts_of(matrix)
-    scale = _row_sizes(parts[keys[0]])
-    balanced = parts[keys[0]] / scale
-    solution = [np.linalg.solve(balanced, right[:, None] / scale)]
-    rule = [(out, keys[a], b) for out, a, b in product_rule(keys) if a and keys[a] in parts]
-    for index in range(1, len(keys)):
-        known = sum((parts[key] @ solution[b] for out, key, b in rule if out == index), np.zeros_like(scale))
-        solution.append(np.linalg.solve(balanced, -known / scale))
-    return unpacked(keys, [x[..., 0] for x in solution])
+def is_regular(matrix: np.ndarray) -> bool:
+    return not matrix.size or bool((_condition(matrix) < _ILL_CONDITIONED).all())
+
+
+def solve_linear(matrix: Batched, right: Batched) -> Batched:
+    """x with matrix @ x = right, of shape (*batch, n, columns). Either may be a jet.
+
+    The tangents of one order share a factorisation.
+    """
+    keys, parts, known = closed_keys([matrix, right]), parts_of(matrix), parts_of(right)
+    scale = _row_sizes(value(matrix))
+    balanced, rule = value(matrix) / scale, product_rule(keys)
+    solution: list[np.ndarray] = []
+    for _, alike in groupby(enumerate(keys), key=lambda item: sum(map(bool, item[1]))):
+        sides = [
+            known.get(key, 0.0)
+            - sum(parts[keys[a]] @ solution[b] for out, a, b in rule if out == k and a and keys[a] in parts)
+            for k, key in alike
+        ]
+        joined = np.concatenate(np.broadcast_arrays(*sides, np.empty(np.shape(right)[-2:]))[:-1], axis=-1)
+        solution += np.split(np.linalg.solve(balanced, joined / scale), len(sides), axis=-1)
+    return unpacked(keys, solution)

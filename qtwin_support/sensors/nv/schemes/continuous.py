@@ -25,7 +25,7 @@ from qtwin_support.sensors.nv.schemes.line import (
     steady_totals,
     undriven_level,
 )
-from qtwin_support.sensors.nv.schemes.lock_in import continuous_responses
+from qtwin_support.sensors.nv.schemes.continuous_response import continuous_responses
 from qtwin_support.sensors.nv.schemes.scheme import (
     OF_DRIVE,
     SPIN_OUTPUTS,
