@@ -14,6 +14,13 @@ BROWN = "#8C510A"
 WINE = "#882255"
 TEAL = "#44AA99"
 OLIVE = "#999933"
+# For the losses of a real diamond: the beam, absorption, the lock-in, the drive, carbon-13 and strain.
+FOREST = "#1B5E20"
+SALMON = "#FA9A85"
+NAVY = "#0B2545"
+MINT = "#9BE3B4"
+CHARCOAL = "#4F5D66"
+SAND = "#E8D28A"
 # For a vapour cell, which shares no colour with a diamond.
 PETROL = "#00585E"
 CRIMSON = "#C1121F"

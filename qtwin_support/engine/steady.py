@@ -1,8 +1,8 @@
 """The state at which a constant master equation comes to rest, with its tangents."""
 
-from itertools import groupby
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -115,7 +115,7 @@ def _with_trace(generator: Batched, norm: np.ndarray) -> Batched:
 
 
 def _row_sizes(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.abs(matrix).max(axis=-1, keepdims=True)
+    sizes = np.einsum("...j->...", np.abs(matrix))[..., None]
     return np.where(sizes == 0, 1.0, sizes)
 
 
@@ -144,7 +144,12 @@ def _check_unique(
 
 
 def is_regular(matrix: np.ndarray) -> bool:
-    return not matrix.size or bool((_condition(matrix) < _ILL_CONDITIONED).all())
+    """Whether each matrix has an inverse, however unequal the sizes of its columns are."""
+    if not matrix.size:
+        return True
+    return bool(
+        (_condition(matrix / _row_sizes(matrix.swapaxes(-1, -2)).swapaxes(-1, -2)) < _ILL_CONDITIONED).all()
+    )
 
 
 def solve_linear(matrix: Batched, right: Batched) -> Batched:

@@ -9,6 +9,7 @@ from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.declarations import Caution, Coefficients, Mechanism, Output, Reading
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.exclusive import displaced_by
+from qtwin_support.sensors.loading.origin import Origin
 from qtwin_support.sensors.scheme import Scheme
 
 
@@ -18,6 +19,7 @@ class Assembled(Device):
     No part inherits from another, but each may read the whole device.
     """
 
+    _origin: Origin = Origin()
     _offsets: Mapping[str, Batched] = {}
     _internal: Mapping[str, Batched] = {}
 
@@ -111,11 +113,14 @@ class Assembled(Device):
     def unused(self) -> dict[str, str]:
         """Each parameter that no output of this device depends on, with the reason."""
         scheme, hooks = self.scheme, self._hooks
-        found = {name: why for part in hooks.parts if part.unused for name, why in part.unused(self).items()}
         sequence = vars(self).get("sequence")
         why = f"with sequence: {sequence}" if isinstance(sequence, str) else "in a list of segments"
         of_others = {name for other in hooks.schemes.values() for name in other.uses} - scheme.uses
-        return {**found, **scheme.unused(), **dict.fromkeys(sorted(of_others), why)}
+        found = {**scheme.unused(), **dict.fromkeys(sorted(of_others), why)}
+        # A later part may leave an earlier one's parameters nothing to act on.
+        for of_part in (part.unused for part in reversed(hooks.parts) if part.unused):
+            found = {**of_part(self, found), **found}
+        return found
 
     def part_cautions(self) -> Iterator[Caution]:
         """The cautions that hold however the device is run."""
@@ -124,8 +129,10 @@ class Assembled(Device):
     def cautions(self) -> Iterator[Caution]:
         yield from self.part_cautions()
         for name, why in self.unused().items():
-            if name in self.quantities() and np.ndim(getattr(self, name)):
+            if np.ndim(getattr(self, name)):
                 yield Caution(True, f"{name} plays no part {why}. Vary another parameter")
+            elif given := self._origin.given(self, name):
+                yield Caution(True, f"{name} plays no part {why}, so its {given} changes nothing")
         yield from self.scheme.cautions()
 
     def faults(self) -> Iterator[Caution]:

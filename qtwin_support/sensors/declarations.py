@@ -72,8 +72,8 @@ class Channel:
     """Whether the pulses sample it, so that instantaneous ones feel its every frequency."""
     in_drive: bool = False
     """Whether it scales the drive, and so follows a pulse's envelope."""
-    other_unit: str | None = None
-    """A second unit in which its spectrum may be given."""
+    other_units: tuple[str, ...] = ()
+    """Further units in which its spectrum may be given."""
     is_bath: bool = False
     """Whether every atom has its own copy of it. Any other noise is shared, and moves the whole signal."""
 
@@ -94,6 +94,9 @@ class Exclusive:
     """The parameters of each way, with the value that each holds when it is not given."""
     when: Callable[[Any, Mapping[str, Any]], bool] = lambda kind, settings: True
     """Whether they exclude each other, from the device's class and its parameters as they are written."""
+    has_other_use: Callable[[Mapping[str, Any]], bool] = lambda settings: False
+    """Whether the last way matters in another place too. It then replaces an inherited first way, but is
+    never unset itself, and may stand beside the first."""
 
 
 class Spread(NamedTuple):
@@ -101,8 +104,9 @@ class Spread(NamedTuple):
 
     name: str
     size: int
-    at: Callable[[Any], tuple[dict[str, Batched], Batched]]
-    """From an array of the indices 0 to size - 1, to each member's own values and its share of the whole."""
+    at: Callable[[Any, Any], tuple[dict[str, Batched], Batched]]
+    """From the device with the earlier spreads in it, and an array of the indices 0 to size - 1, to each
+    member's own values and its weight."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +125,9 @@ class Part:
     cautions: Rule | None = None
     """Where the part's model is used outside its range."""
     exclusive: tuple[Exclusive, ...] = ()
-    unused: Callable[[Any], Mapping[str, str]] | None = None
-    """Its parameters that play no part in a device, each with a reason such as 'with hyperfine: none'."""
+    unused: Callable[[Any, Mapping[str, str]], Mapping[str, str]] | None = None
+    """From a device and the parameters that its scheme does not use, to the part's own that then play no
+    part, each with a reason such as 'with hyperfine: none'."""
     spreads: Callable[[Any], Iterable[Spread]] | None = None
     internal: Mapping[str, Callable[[Any], Batched]] = field(default_factory=dict)
     """Dotted paths that a study can set and a file cannot, such as a switch, with their values until then."""

@@ -24,13 +24,17 @@ def replaced_parameters(kind: type[Device], history: Sequence[Stage]) -> dict[st
         last_given = [-1] * len(group.ways)
         for age, stage in enumerate(history):
             given = _given(kind, group, {name: stage.settings[name] for name in _own(stage)})
-            if len(given) > 1 and group.when(kind, stage.settings):
+            if (
+                len(given) > 1
+                and group.when(kind, stage.settings)
+                and not group.has_other_use(stage.settings)
+            ):
                 raise InputError(": ".join(filter(None, [stage.origin, _contradiction(group, given)])))
             for way in given:
                 last_given[way] = age
         standing = _given(kind, group, history[-1].settings)
         if standing and group.when(kind, history[-1].settings):
-            replaced |= _all_but(group, max(standing, key=last_given.__getitem__))
+            replaced |= _all_but(group, max(standing, key=last_given.__getitem__), history[-1].settings)
     return replaced
 
 
@@ -49,9 +53,9 @@ def displaced_by(values: Mapping[str, Any], device: Device) -> dict[str, Any]:
         # A drift adds to the device, and replaces nothing.
         if not fresh or device.baseline is not device or not group.when(type(device), held):
             continue
-        if len(touched) > 1:
+        if len(touched) > 1 and not group.has_other_use(held):
             raise InputError(_contradiction(group, {k: min(names) for k, names in touched.items()}))
-        displaced |= _all_but(group, fresh[0])
+        displaced |= _all_but(group, fresh[0], held)
     return displaced
 
 
@@ -85,8 +89,9 @@ def _is_unset(setting: Any, unset: Any) -> bool:
     return isinstance(setting, type(unset)) and setting == unset
 
 
-def _all_but(group: Exclusive, kept: int) -> dict[str, Any]:
-    return {name: unset for k, way in enumerate(group.ways) if k != kept for name, unset in way.items()}
+def _all_but(group: Exclusive, kept: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    ways = group.ways[:-1] if group.has_other_use(settings) else group.ways
+    return {name: unset for k, way in enumerate(ways) if k != kept for name, unset in way.items()}
 
 
 def _contradiction(group: Exclusive, given: Mapping[int, str]) -> str:

@@ -12,35 +12,40 @@ from qtwin_support.sensors.device import hooks
 
 
 class Members(NamedTuple):
-    r"""A device with a leading axis for each way in which its members differ, and the share of each member.
+    r"""A device with a leading axis for each way in which its members differ, and the weight of each member.
 
-    Whatever is counted is :math:`\sum_m w_m x_m`, with :math:`\sum_m w_m = 1`. Take ratios after that sum.
+    Whatever is counted is :math:`\sum_m w_m x_m`, for each nominal centre. Take ratios after that sum.
     Being axes, the members share all the work that does not tell them apart.
 
     >>> from qtwin_support import load
     >>> nuclei = members(load("nv-lab", hyperfine="14N"))
-    >>> nuclei.weights.shape, round(float(nuclei.total(nuclei.device.get("member.hyperfine") ** 2)) / 1e12, 2)
+    >>> megahertz = nuclei.device.nuclear_shift() / 1e6
+    >>> megahertz.shape, round(float(nuclei.total(megahertz**2)), 2)
     ((3,), 3.11)
     """
 
     device: Any
-    weights: Batched = 1.0
-    """Of shape (*members, *batch)."""
-    axes: int = 0
+    weights: tuple[Batched, ...] = ()
+    """One factor for each of those axes, of shape (*members, *batch). It does not vary along later ones."""
+    batch_ndim: int = 0
 
     def total(self, x: Batched, trailing: int = 0) -> Batched:
         """The weighted sum of `x`, of shape (..., *members, *batch) and then `trailing` more axes."""
-        if not self.axes:
-            return x
-        weights = linear(lambda part: part.reshape(*part.shape, *[1] * trailing), self.weights)
-        first = -np.ndim(weights)
-        return np.sum(x * weights, axis=tuple(range(first, first + self.axes)))
+        last = -1 - self.batch_ndim - trailing
+        for done, weights in enumerate(reversed(self.weights)):
+            weights = linear(lambda part: part.reshape(*part.shape, *[1] * trailing), weights)
+            x = np.sum(x * weights, axis=last - done, keepdims=True)
+        return np.sum(x, axis=tuple(range(last + 1 - len(self.weights), last + 1))) if self.weights else x
+
+    def mean(self, x: Batched, emphasis: Batched) -> Batched:
+        """The mean of `x`, in which each member counts by its weight times its `emphasis`."""
+        return self.total(x * emphasis) / self.total(emphasis) if self.weights else x
 
 
 def spreads(device: Any, without: Collection[str] = ()) -> list[Spread]:
-    """The ways in which the parts make this device's members differ."""
+    """The ways in which this device's members differ."""
     found = (spread for part in hooks(device).parts if part.spreads for spread in part.spreads(device))
-    return [spread for spread in found if spread.name not in without]
+    return [spread for spread in (*found, *device.scheme.spreads()) if spread.name not in without]
 
 
 def member_count(device: Any, without: Collection[str] = ()) -> int:
@@ -53,9 +58,10 @@ def members(device: Any, without: Collection[str] = ()) -> Members:
         return Members(device)
     # Realisations of noise take the last axis, also where nothing is swept.
     ndim = max(device.batch_ndim, int(bool(device.sample_count())))
-    values: dict[str, Batched] = {}
-    weights: Batched = 1.0
+    weights = []
     for k, spread in enumerate(found):
-        own, shares = spread.at(np.arange(spread.size).reshape(-1, *[1] * (len(found) - 1 - k + ndim)))
-        values, weights = values | own, weights * shares
-    return Members(device.with_values(values), weights, len(found))
+        indices = np.arange(spread.size).reshape(-1, *[1] * (len(found) - 1 - k + ndim))
+        values, weight = spread.at(device, indices)
+        device = device.with_values(values)
+        weights.append(weight)
+    return Members(device, tuple(weights), ndim)

@@ -20,6 +20,8 @@ from qtwin_support.sensors.drift import correlation_matrix
 
 # The step of a finite difference, as a part of the drift.
 _DRIFT_STEP = 1e-4
+# In plain Ramsey readings.
+_COSTLY_CELL = 200
 
 
 def metric_units(device: Device) -> dict[str, str]:
@@ -135,13 +137,13 @@ def evaluate_coalitions(
     >>> eta.shape, round(float(eta[-1]) * 1e12, 2)
     ((16,), 25.98)
     """
-    axes = len(mechanisms) + ndim
+    axes, apart = len(mechanisms) + ndim, _solved_apart(device, mechanisms)
 
     def coalitions(device: Device, read: Callable[[Device], AnyReading], k: int = 0) -> Observation:
         if k == len(mechanisms):
             return Observation(*(np.array(x, ndmin=axes, copy=None) for x in Observation(*read(device))))
         off = mechanisms[k].off
-        if mechanisms[k].costly:
+        if apart[k]:
             halves = (coalitions(half, read, k + 1) for half in (device.with_values(off), device))
             return Observation(
                 *(np.concatenate(np.broadcast_arrays(*x), k) for x in zip(*halves, strict=True))
@@ -161,6 +163,16 @@ def evaluate_coalitions(
         else:
             reference = coalitions(device.as_baseline(), lambda switched: switched.at_calibration().read())
         return [as_game(metric) for metric in metrics(reading, reference)]
+
+
+def _solved_apart(device: Device, mechanisms: Sequence[Mechanism]) -> list[bool]:
+    """Switching a mechanism off also removes the axis along which it is swept. For costly cells that pays."""
+    swept = {name for name, x in vars(device).items() if isinstance(x, np.ndarray) and x.size > 1}
+    if not swept or device.relative_cost() < _COSTLY_CELL:
+        return [mechanism.costly for mechanism in mechanisms]
+    # A switch stands for the parameters whose drifts have its colour.
+    removed = (m.off if m.off.keys() <= device.quantities().keys() else m.drifts for m in mechanisms)
+    return [m.costly or not swept.isdisjoint(names) for m, names in zip(mechanisms, removed, strict=True)]
 
 
 def drift_sizes(device: Device) -> dict[str, Batched]:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.channels.transfer import Responses, slow_responses
-from qtwin_support.sensors.declarations import Caution, Mechanism, Output, Reading
+from qtwin_support.sensors.declarations import Caution, Mechanism, Output, Reading, Spread
 from qtwin_support.sensors.device import Device, hooks
 
 
@@ -58,6 +58,10 @@ class Scheme(ABC):
     def unused(self) -> Mapping[str, str]:
         """Parameters that it does not read at these settings, each with a reason like 'without pi pulses'."""
         return {}
+
+    def spreads(self) -> Iterator[Spread]:
+        """Ways in which members differ that only this scheme resolves. They follow those of the parts."""
+        return iter(())
 
     def mechanisms(self, of_parts: list[Mechanism]) -> list[Mechanism]:
         """The parts' mechanisms, as they act in this scheme."""

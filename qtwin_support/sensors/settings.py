@@ -112,4 +112,6 @@ def _explain(error: ValidationError) -> tuple[str, str]:
         reason = str(first["ctx"]["error"])
     else:
         reason = f"{first['msg'].replace('Input should', 'must', 1)}, but is {quoted(first['input'])}."
+    if not first["loc"]:
+        return reason.partition(":")[0], reason
     return str(first["loc"][0]), f"{'.'.join(map(str, first['loc']))}: {reason}"

@@ -13,7 +13,7 @@ from qtwin_support.sensors.members import member_count
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.optics import optical_contrast, polarisation
 from qtwin_support.sensors.nv.parts import diamond, laser
-from qtwin_support.sensors.nv.parts.common import NUCLEUS
+from qtwin_support.sensors.nv.parts.common import OF_SPIN
 
 _OUTPUTS = {
     "contrast": Output("", "optical contrast"),
@@ -38,10 +38,10 @@ def contrast(device: DeviceSource, *, sweep: Mapping[str, Any] | None = None) ->
     if whole.measured:
         check_possible(grid)
     # The steady state holds a whole matrix for each cell, where a reading holds a few numbers.
-    readings = 16 if whole.excited_state == "secular" else 256 * member_count(whole, [NUCLEUS])
+    readings = (16 if whole.excited_state == "secular" else 256) * member_count(whole, OF_SPIN)
     variables, coords = evaluate(Study(_optical_arrays, _OUTPUTS, {}, readings, reads_device=False), grid)
     return Result(
-        variables, coords, grid, announce([*laser.cautions(whole), diamond.secular_caution(whole)], grid)
+        variables, coords, grid, announce([*laser.cautions(whole), *diamond.optical_cautions(whole)], grid)
     )
 
 

@@ -81,14 +81,14 @@ def odmr(device: DeviceSource, *, frequencies: Any = None) -> ODMR:
 def _continuous(device: NVDevice) -> NVDevice:
     """The device under continuous light and microwaves."""
     running = device.scheme.under_steady_light()
-    if running.has_measured_line or np.isfinite(device.rabi):
+    if running.has_measured_line or np.isfinite(device.number("rabi")):
         return running
     return running.with_values({"rabi": max(float(running.dephasing_rate()) / np.pi, _LEAST_DRIVE)})
 
 
 def _covering(lines: Lines) -> np.ndarray:
     """An even grid, with more points on each line."""
-    members = np.add.outer(lines.centres, lines.offsets).ravel()
+    members = (lines.centres[:, None] + lines.offsets).ravel()
     margin = 6 * lines.width + 0.05 * np.ptp(members)
     near = np.add.outer(members, lines.width * np.linspace(-3, 3, 49))
     even = np.linspace(members.min() - margin, members.max() + margin, 801)
@@ -103,7 +103,7 @@ def _cautions(given: NVDevice, driven: NVDevice, sensitivity: np.ndarray) -> Ite
         "vector_sensitivity counts photon noise alone, and leaves out `noise`. `qtwin spectrum` includes it",
     )
     if given.pulses and not driven.has_measured_line:
-        drive = format_quantity(driven.rabi, "Hz", 3)
+        drive = format_quantity(driven.number("rabi"), "Hz", 3)
         yield Caution(
             True,
             f"this device is pulsed, so the widths and dips are those of its laser left on, with a drive "

@@ -54,5 +54,5 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
 
 
 def _shown(unit: str) -> str:
-    text = "" if unit == "1" else unit.replace("sqrt(Hz)", "√Hz").replace("*", "·")
+    text = "" if unit == "1" else re.sub(r"sqrt\((\w+)\)", r"√\1", unit).replace("*", "·")
     return re.sub(r"\^(-?\d+)(?![\d.])", lambda power: power[1].translate(_SUPERSCRIPTS), text)

@@ -35,7 +35,7 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"(?:°|deg ?)([CF])\b": r"deg\1",
     r"°K": "K",
     r"°": "deg",
-    r"(?:sqrt|√|rt) ?\(? ?Hz ?\)?": "Hz^0.5",
+    r"(?:sqrt|√|rt) ?\(? ?(Hz|m?W) ?\)?": r"\1^0.5",
     r"\*\*": "^",
     r"(?<=[A-Za-z])(-?\d)": r"^\1",
     r" ?([*/^]) ?": r"\1",

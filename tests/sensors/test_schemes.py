@@ -229,7 +229,7 @@ def test_members_are_summed_as_counts():
     }
     device = qtwin.load("nv-lab", dead_time="1.5 us", **cold)
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    assert_allclose(members(device).weights, weights / weights.sum(), rtol=1e-12)
+    assert_allclose(members(device).weights[0], weights / weights.sum(), rtol=1e-12)
     each = [qtwin.load(device, strain=5e9 * np.exp(0.8 * x), strain_spread=0).scheme for x in nodes]
     swings = weights * [scheme.readout.swing for scheme in each]
     signals = np.array([scheme.read().signal for scheme in each])

@@ -112,9 +112,9 @@ def _in_either_unit(spectrum: Any, channel: Channel) -> Noise:
     try:
         return Noise.parse(spectrum, channel.unit)
     except InputError as error:
-        if channel.other_unit is not None:
+        for unit in channel.other_units:
             with suppress(InputError):
-                return Noise.parse(_without_counts(spectrum), channel.other_unit)
+                return Noise.parse(_without_counts(spectrum), unit)
         raise error from None
 
 

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from qtwin_support.errors import InputError, naming, quoted, unknown_name
+from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.custom.sensor import Sensor, matching_sensor, recorded_sensor
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.device_file import read_device_file
+from qtwin_support.sensors.loading.origin import PRESETS, Origin
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.settings import Layer, checked_device, parameter_name
 from qtwin_support.sensors.vapour.device import CaesiumDevice
 
 MAX_EXTENDS = 16
 SENSORS: dict[str, type[Device]] = {sensor.sensor: sensor for sensor in (NVDevice, CaesiumDevice)}
-PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
 
 DeviceSource = str | PathLike[str] | Device | type[Sensor]
 
@@ -37,7 +38,10 @@ def load(source: DeviceSource, /, **overrides: Any) -> Device:
     own = overrides.pop("sensor") if _is_sensor_class(overrides.get("sensor")) else None
     if isinstance(source, Device):
         settings = {"sensor": source.sensor, **source.model_dump(exclude=_at_default(source))}
-        return build([Layer(settings), Layer(overrides)], own or type(source))
+        device = build([Layer(settings), Layer(overrides)], own or type(source))
+        if isinstance(source, Assembled):
+            device._origin = source._origin  # type: ignore[attr-defined]
+        return device
     if isinstance(source, str | PathLike):
         layers = layers_of(source)
     elif _is_sensor_class(source):
@@ -107,7 +111,10 @@ def build(layers: list[Layer], kind: type[Device] | None = None) -> Device:
     """
     if kind and issubclass(kind, Sensor):
         return checked_device(layers, partial(matching_sensor, kind))
-    return checked_device(layers, lambda written: kind or _named_sensor(written))
+    device = checked_device(layers, lambda written: kind or _named_sensor(written))
+    if isinstance(device, Assembled) and layers[0].is_preset:
+        device._origin = Origin(Path(layers[0].origin).stem)
+    return device
 
 
 def _named_sensor(written: Any) -> type[Device]:

@@ -24,7 +24,7 @@ _TIMES = np.concatenate([np.linspace(0, 4, 81), np.linspace(4.5, 30, 52)])
 def spread_members(
     k: np.ndarray, count: int, scale: np.ndarray, centre: Batched, rate: Batched, stretch: Batched
 ) -> tuple[np.ndarray, Batched]:
-    """The detunings (Hz) of the members `k` of an odd `count`, and their weights, some of which are negative.
+    """The detunings (Hz) and the weights of the members `k`. `count` is a power of two, plus one.
 
     The spread lies about the detuning `centre`, and would give a Ramsey decay of exp(-(rate t)^stretch).
     That is a Lorentzian for a stretch of 1, and a Gaussian for 2. `scale` is H, in Hz.
@@ -37,25 +37,15 @@ def spread_members(
     """
     angles = 2 * np.pi * (k - count // 2) / count
     terms = [(1.0, 1.0)] if is_fixed_at(stretch, 1) else zip(_amplitudes(stretch), _WIDTHS, strict=True)
-    moments: list[Batched] = [0.0] * (count // 2)
+    series = 0.0
     for amplitude, width in terms:
         moved = 1j * centre - width * rate / (2 * np.pi)
-        power, z = amplitude, (scale + moved) / (scale - moved)
-        for n in range(len(moments)):
-            power = power * z
-            moments[n] = moments[n] + power
-    # The members' own axis leads, and has length 1 in the moments.
-    waves = np.exp(-1j * np.outer(np.ravel(angles), np.arange(1, count // 2 + 1)))
-    series = linear(lambda part: np.tensordot(waves, part, 1).real, np.stack(moments))
-    own = np.ndim(series) - np.ndim(k)
-    return scale * np.tan(angles / 2), (1 + 2 * _placed(series, own)) / count
-
-
-def _placed(series: Batched, axis: int) -> Batched:
-    """The first axis, in the place of the axis of length 1 that the members' indices have."""
-    if axis < 1:
-        return linear(lambda part: np.expand_dims(part, tuple(range(1, 1 - axis))), series)
-    return np.swapaxes(series, 0, axis)[0]
+        # q + q^2 + ... + q^(count // 2), by doubling.
+        total = power = (scale + moved) / (scale - moved) * np.exp(-1j * angles)
+        for _ in range((count // 2).bit_length() - 1):
+            total, power = total * (1 + power), power * power
+        series = series + np.real(amplitude * total)
+    return scale * np.tan(angles / 2), (1 + 2 * series) / count
 
 
 def _amplitudes(stretch: Batched) -> list[Batched]:

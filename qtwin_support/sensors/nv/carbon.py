@@ -13,6 +13,7 @@ interact with each other, which is what t2 stands for.
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ Rotation = tuple[Batched, Batched, Batched, Batched]
 
 def bath_exponent(
     waits: Sequence[Hashable],
-    durations: Mapping[Hashable, Batched],
+    durations: Mapping[Any, Batched],
     field: Batched,
     abundance: Batched,
     spins: tuple[int, int],
@@ -78,7 +79,9 @@ def lattice_sites() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Further out, the variable is (r0/r)^3, where r0 holds the sites that were counted.
     (s, ds), (z, dz) = (np.polynomial.legendre.leggauss(n) for n in (_RADII, _ANGLES))
     s, z, counted = (s[:, None] + 1) / 2, (z + 1) / 2, count.sum() + 2
-    far = np.broadcast_arrays(counted / (4 * np.pi / 3 * c.CARBON_DENSITY) / s, z, counted * np.outer(ds, dz) / (4 * s * s))
+    far = np.broadcast_arrays(
+        counted / (4 * np.pi / 3 * c.CARBON_DENSITY) / s, z, counted * np.outer(ds, dz) / (4 * s * s)
+    )
     cubes, cosines, count = (np.append(a, b) for a, b in zip((cubes, cosines, count), far, strict=True))
     coupling = c.CARBON_DIPOLE / cubes
     return coupling * (1 - 3 * cosines**2), 3 * coupling * cosines * np.sqrt(np.abs(1 - cosines**2)), count

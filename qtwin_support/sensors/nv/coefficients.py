@@ -11,8 +11,9 @@ from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.coherence import OWN_DETUNING
 from qtwin_support.sensors.nv.parts.common import NVPart
-from qtwin_support.sensors.nv.parts.diamond import HYPERFINE_SHIFT, secular_hopping
+from qtwin_support.sensors.nv.parts.diamond import STRAIN_MIXING, secular_hopping
 
 
 def pumping(power: Batched) -> Coefficients:
@@ -22,7 +23,7 @@ def pumping(power: Batched) -> Coefficients:
 
 def carrier(device: NVParts) -> Batched:
     """The microwave frequency (Hz): the 0 to -1 transition at calibration, plus any tracking and error."""
-    transition = rates.zero_field_splitting(device.temperature) - c.GYROMAGNETIC_RATIO * device.tuned_bias()
+    transition = rates.zero_field_splitting(device.temperature) - device.tuned_splitting()
     return transition + device.carrier_offset()
 
 
@@ -36,8 +37,14 @@ def splitting_shift(device: NVParts) -> Batched:
 def detuning(device: NVParts) -> Batched:
     """How far (Hz) the 0 to -1 transition lies above the carrier."""
     bias, tuned, field = device.number("bias_field"), device.tuned_bias(), device.sensed_field()
-    along_axis = field if bias is tuned else bias - tuned + field
-    return splitting_shift(device) - device.carrier_offset() - c.GYROMAGNETIC_RATIO * along_axis
+    zeeman = c.GYROMAGNETIC_RATIO * (field if bias is tuned else bias - tuned + field)
+    if not is_fixed_at(strain := device.ground_strain, 0):
+        # The difference of two roots, by that of their squares, so that a picotesla keeps its digits.
+        both = device.half_splitting(device.axial_zeeman()) + device.tuned_splitting()
+        squares = zeeman * (2 * c.GYROMAGNETIC_RATIO * tuned + zeeman)
+        squares = squares + (strain**2 - device.baseline.ground_strain**2) * device.get(STRAIN_MIXING)
+        zeeman = np.where(both == 0, zeeman, squares / np.where(both == 0, 1.0, both))
+    return splitting_shift(device) - device.carrier_offset() - zeeman
 
 
 def detuned(device: NVParts, offset: Batched) -> NVParts:
@@ -58,14 +65,14 @@ def shifted(terms: Coefficients, plus: Batched, minus: Batched) -> Coefficients:
 
 
 def with_nucleus(terms: Coefficients, device: NVParts) -> Coefficients:
-    shift = device.get(HYPERFINE_SHIFT)
+    shift = device.nuclear_shift()
     return shifted(terms, shift, -shift)
 
 
 def rotating_frame(device: NVParts, lumped: bool = False) -> Coefficients:
     """Every term but the light, with the ground m_s = +-1 levels turning at the carrier."""
-    minus = detuning(device)
-    zeeman = c.GYROMAGNETIC_RATIO * (device.number("bias_field") + device.sensed_field())
+    minus = detuning(device) if (own := device.get(OWN_DETUNING)) is None else own
+    zeeman = device.half_splitting(device.axial_zeeman())
     hopping = {} if lumped or device.excited_state != "secular" else secular_hopping(device)
     return {"minus": minus, "plus": minus + 2 * zeeman, **device.terms(), **hopping}
 

@@ -5,6 +5,7 @@ Ernst et al., arXiv:2304.02521.
 """
 
 import math
+from typing import NamedTuple
 
 from qtwin_support.constants import BOHR_MAGNETON, NITROGEN_HYPERFINE, NV_GYROMAGNETIC_RATIO
 
@@ -46,8 +47,38 @@ CARBON_DENSITY = 1.76e29  # atoms per m^3
 NITROGEN_DEPHASING = 9.6e-6 * 1e-6  # T2* times the nitrogen fraction, s
 CARBON_DEPHASING = 1e-6 * 1e-2  # T2* times the fraction of 13C, s
 
-# Chapman and Plakhotnik, Chem. Phys. Lett. 507, 190 (2011). Only a warning uses it.
-ABSORPTION_CROSS_SECTION = 9.5e-21  # m^2, at 532 nm
+# 1/T2 of a Hahn echo, for each nitrogen atom on a lattice site and with none. From Bauch et al., as quoted
+# by Barry et al., Rev. Mod. Phys. 92, 015004 (2020).
+NITROGEN_DECOHERENCE, OTHER_DECOHERENCE = 6.25e3 / 1e-6, 1 / 694e-6
+
+LATTICE_CONSTANT = (8 / CARBON_DENSITY) ** (1 / 3)  # m
+CARBON_GYROMAGNETIC_RATIO = 10.7084e6  # Hz/T
+CARBON_DIPOLE = 19.9e3 * 1e-27  # Hz m^3: the coupling of the electron to 13C, times r^3
+
+# Wee et al. (2007), as quoted in Table XV of Barry et al.
+ABSORPTION_CROSS_SECTION = 3.1e-21  # m^2, at 532 nm
 PUMP_PHOTON_ENERGY = 3.734e-19  # J, at 532 nm
 ELEMENTARY_CHARGE = 1.602176634e-19  # C
 CONTRAST_WINDOW = 300e-9  # s: the window to which a contrast belongs where no pulse defines one
+
+
+class OpticalRates(NamedTuple):
+    """The rates (1/s) out of the excited state and the singlet, at `ROOM_TEMPERATURE`."""
+
+    radiative: float
+    crossing_zero: float
+    crossing_one: float
+    singlet_to_zero: float
+    singlet_to_both: float
+    """To m_s = +1 and -1 together."""
+
+
+ROOM_TEMPERATURE = 298.0
+_SINGLET = -1 / (SINGLET_LIFETIME * math.expm1(-SINGLET_PHONON / (BOLTZMANN * ROOM_TEMPERATURE)))
+_TO_BOTH = _SINGLET / (1 + SINGLET_BRANCHING)
+# Those of Gupta et al. (2016) and Robledo et al. (2011) are as quoted in Table XIII of Barry et al.
+OPTICAL_RATES = {
+    "ernst": OpticalRates(RADIATIVE_RATE, CROSSING_ZERO, CROSSING_MEAN, _SINGLET - _TO_BOTH, _TO_BOTH),
+    "gupta": OpticalRates(66.16e6, 11.1e6, 91.8e6, 4.87e6, 2.04e6),
+    "robledo": OpticalRates(64.2e6, 11.2e6, 80.0e6, 3.0e6, 2.6e6),
+}

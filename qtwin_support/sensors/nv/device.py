@@ -8,10 +8,11 @@ from qtwin_support.sensors.declarations import Hooks, Mechanism, Output
 from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE
 from qtwin_support.sensors.nv.optics import model_contrast
 from qtwin_support.sensors.nv.parts import PARTS, NVParts
-from qtwin_support.sensors.nv.parts.coherence import CAUSES, dephasing_shares, material_t2_star
+from qtwin_support.sensors.nv.parts.coherence import CAUSES, dephasing_shares, echo_time, material_t2_star
 from qtwin_support.sensors.nv.parts.detector import free_photons
-from qtwin_support.sensors.nv.parts.laser import material_centres
+from qtwin_support.sensors.nv.parts.laser import automatic_cross_section, material_centres
 from qtwin_support.sensors.nv.parts.measured import measured_charge, missing_intensity
+from qtwin_support.sensors.nv.parts.microwaves import rabi_from_power
 from qtwin_support.sensors.nv.parts.surroundings import axial_bias
 from qtwin_support.sensors.nv.schemes import SCHEMES
 from qtwin_support.sensors.nv.schemes.line import SingleLine, line
@@ -31,9 +32,12 @@ _HOOKS = Hooks(
     scheme=lambda device: device.scheme,
     keywords={
         "bias_field": axial_bias,
-        "calibrated_rabi": lambda device: device.rabi,
+        "calibrated_rabi": lambda device: device.number("rabi"),
         "centres": material_centres,
         "contrast": model_contrast,
+        "cross_section": automatic_cross_section,
+        "rabi": rabi_from_power,
+        "t2": echo_time,
         "count_rate": lambda device: device.bright_rate(),
         "intensity": missing_intensity,
         "leakage_power": NVParts.lit_power,
@@ -49,7 +53,8 @@ _HOOKS = Hooks(
     },
     drifting_keywords={
         **dict.fromkeys(("bias_field", "count_rate", "photocurrent", "photons"), "auto"),
-        **dict.fromkeys(("centres", "t2_star"), "material"),
+        **dict.fromkeys(("centres", "t2", "t2_star"), "material"),
+        "rabi": "power",
     },
     labels={"cause": CAUSES},
     design_cautions=free_photons,
@@ -105,8 +110,12 @@ class NVDevice(NVParts):
         return dephasing_shares(self, self.batch_ndim)
 
     def at_calibration(self) -> Self:
-        # A calibration is in units of spin probability, so its contrast need not be computed.
-        return self.with_values({"temperature_offset": 0.0, "stress": 0.0, "contrast": 1.0})
+        # A fringe is calibrated in units of spin probability, so its contrast need not be computed.
+        shortcut = {"contrast": 1.0} if self.pulses and not self.is_optical else {}
+        # With no shift to track, the coalitions with and without `thermal` share one solve.
+        return self.with_values(
+            {"temperature_offset": 0.0, "thermal_tracking": 0.0, "stress": 0.0, **shortcut}
+        )
 
     def error_scale(self) -> Batched:
         return self.reference_field

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, value
+from qtwin_support.engine.jet import Batched, is_fixed_at, value
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.coefficients import splitting_shift
 from qtwin_support.sensors.nv.device import NVDevice
@@ -32,7 +32,7 @@ class Lines:
     """Of each multiplet's deepest member, were it alone."""
     width: Batched
     offsets: Batched
-    """Of the members of a multiplet, from its centre."""
+    """(8, components): of the components of each multiplet, from its centre."""
     weights: np.ndarray
     """Their depths, against the deepest."""
 
@@ -47,18 +47,20 @@ class Lines:
         static = device.flux_gain * device.field if device.number("signal_frequency") == 0 else 0.0
         field = bias + static * towards / (np.linalg.norm(towards) or 1)
         splitting = zero_field_splitting(device.temperature) + splitting_shift(device)
-        at = (value(field), value(splitting), c.GYROMAGNETIC_RATIO)
+        at = (value(field), value(splitting), c.GYROMAGNETIC_RATIO, value(device.ground_strain))
         slopes, order = odmr_slopes(*at).reshape(8, 3), np.argsort(odmr_lines(*at).ravel(), kind="stable")
-        # The last two terms are zero, and carry the tangents.
+        by_splitting, by_strain = splitting_slopes(*at).reshape(8, 2).T
+        # The last three terms are zero, and carry the tangents.
         centres = (
             odmr_lines(*at).ravel()
             + np.sum(slopes * (field - value(field)), axis=-1)
-            + splitting_slopes(*at).ravel() * (splitting - value(splitting))
+            + by_splitting * (splitting - value(splitting))
+            + by_strain * (device.ground_strain - value(device.ground_strain))
         )
         width, dip = device.line()
         # The device's dip is that of all the orientations that share the driven line.
         dips = np.isin(order // 2, present) * dip / len(driven)
-        return cls(centres[order], order // 2, slopes[order], dips, width, *_multiplet(device))
+        return cls(centres[order], order // 2, slopes[order], dips, width, *_multiplet(device, field, order))
 
     def fluorescence(self, frequency: np.ndarray) -> np.ndarray:
         """As a part of the bright level. Lines that overlap add."""
@@ -71,7 +73,7 @@ class Lines:
         The lines take turns, each read on both of its steepest flanks, and the zero-field splitting is fitted
         with the field. For separate lines the covariance is (A^T Sigma^-1 A)^-1, with A their slopes.
         """
-        deepest = self.centres[self.dips > 0] + self.offsets[self.weights.argmax()]
+        deepest = (self.centres + self.offsets[:, self.weights.argmax()])[self.dips > 0]
         points = np.add.outer(deepest, np.array([-1, 1]) * self.width / (2 * np.sqrt(3))).ravel()
         x = self._detunings(points)
         by_centre = -4 / self.width * self.dips * (self.weights * x / (1 + x * x) ** 2).sum(axis=-1)
@@ -87,9 +89,20 @@ class Lines:
         return 2 * (frequency[:, None, None] - self.centres[:, None] - self.offsets) / self.width
 
 
-def _multiplet(device: NVDevice) -> tuple[np.ndarray, np.ndarray]:
+def _multiplet(device: NVDevice, field: Batched, order: np.ndarray) -> tuple[Batched, np.ndarray]:
     """Each tone meets each hyperfine line once as the carrier is swept."""
     coupling, projections = c.HYPERFINE[device.hyperfine]
-    weights = np.convolve(np.ones(len(projections)), np.ones(device.tones if coupling else 1))
-    places = np.arange(len(weights)) - (len(weights) - 1) / 2
-    return abs(coupling) * device.hyperfine_scale * places, weights / weights.max()
+    spacing, tones = abs(coupling) * device.hyperfine_scale, device.tones if coupling else 1
+    weights = np.convolve(np.ones(len(projections)), np.ones(tones))
+    if is_fixed_at(device.ground_strain, 0) or not coupling:
+        places = np.arange(len(weights)) - (len(weights) - 1) / 2
+        return spacing * np.tile(places, (8, 1)), weights / weights.max()
+    # Strain crowds the hyperfine lines, so the tones no longer meet several at once.
+    axial = c.GYROMAGNETIC_RATIO * np.sum(AXES[order // 2] * field, axis=-1)[:, None]
+    nuclei, places = (
+        np.repeat(projections, tones),
+        np.tile(np.arange(tones) - (tones - 1) / 2, len(projections)),
+    )
+    moved = np.hypot(device.ground_strain, axial + spacing * nuclei) - np.hypot(device.ground_strain, axial)
+    upper = np.where(order % 2, 1, -1)[:, None]
+    return upper * moved + spacing * places, np.full(len(nuclei), 1 / weights.max())

@@ -10,7 +10,6 @@ from qtwin_support.engine.solve import expect
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.members import Members, members
-from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.coefficients import laboratory_frame, pumping
 from qtwin_support.sensors.nv.operators import (
     BRIGHT,
@@ -21,13 +20,13 @@ from qtwin_support.sensors.nv.operators import (
     ten_level_model,
 )
 from qtwin_support.sensors.nv.parts import NVParts
-from qtwin_support.sensors.nv.parts.common import NUCLEUS
+from qtwin_support.sensors.nv.parts.common import OF_SPIN
 from qtwin_support.sensors.nv.parts.measured import SATURATION
 
 
 def lit_members(device: NVParts) -> Members:
     """The members that light tells apart."""
-    return members(device, without=[NUCLEUS])
+    return members(device, without=OF_SPIN)
 
 
 def illuminated(device: NVParts, lumped: bool = False) -> Coefficients:
@@ -46,7 +45,9 @@ def pumped_populations(device: NVParts, initial: Any, times: Batched) -> np.ndar
 def fluorescence(device: NVParts, initial: Any, times: Batched) -> Batched:
     """The photons that one centre emits per second, `times` seconds after the laser comes on."""
     pulse = Segment(np.asarray(times), illuminated(device))
-    return c.RADIATIVE_RATE * expect(ten_level_model(device.excited_state), initial, [pulse], [EXCITED])[0]
+    return (
+        device.rates.radiative * expect(ten_level_model(device.excited_state), initial, [pulse], [EXCITED])[0]
+    )
 
 
 def optical_contrast(device: NVParts) -> Batched:
@@ -60,7 +61,7 @@ def optical_contrast(device: NVParts) -> Batched:
     """
     ensemble = lit_members(device)
     initial = np.array([BRIGHT, DARK]).reshape(2, *[1] * ensemble.device.batch_ndim, SIZE, SIZE)
-    light = illuminated(ensemble.device, lumped=True) | {"photons": c.RADIATIVE_RATE}
+    light = illuminated(ensemble.device, lumped=True) | {"photons": device.rates.radiative}
     window = Segment(device.readout_window, light)
     mean = ensemble.total(expect(ten_level_model(device.excited_state), initial, [window], ["photons"])[0])
     return 1 - mean[1] / mean[0]
@@ -93,7 +94,11 @@ def dilution(device: NVParts) -> Batched:
 
 
 def polarisation(device: NVParts) -> Batched:
-    """The population of the ground m_s = 0 level once the laser has been on for long."""
+    """The population of the ground m_s = 0 level once the laser has been on for long.
+
+    In a Gaussian beam, each member counts by its light.
+    """
     ensemble = lit_members(device)
-    (bright,) = steady_expect(ten_level_model(device.excited_state), illuminated(ensemble.device), [BRIGHT])
-    return ensemble.total(bright)
+    model, light = ten_level_model(device.excited_state), illuminated(ensemble.device)
+    bright, excited = steady_expect(model, light, [BRIGHT, EXCITED])
+    return ensemble.mean(bright, excited if device.is_gaussian else 1.0)

@@ -63,7 +63,7 @@ def test_the_steady_start_is_where_repeated_shots_end_up(readout):
     weak = {"laser_power": "45 uW", "t2_star": 2e-7, "tau": 1e-7, "field": "20 uT", "leakage": 1e-2}
     device = qtwin.load("nv-lab", start="steady", readout=readout, **weak)
     optics, model = readout_of(device), ten_level_model("secular")
-    shots = [[*optics.before, *shot.segments({})] for shot in device.scheme.cycle()]
+    shots = [[*optics.before, *shot.segments({})] for shot in device.scheme.cycle()[1]]
     train = [segment for shot in shots for segment in shot] * 80
     counts = [
         expect(model, np.diag([1.0] + [0] * 9), [*train, *last, *optics.after], ["photons"])[0]

@@ -18,9 +18,18 @@ temperature: 298 K              # illustrative
 temperature_offset: 0 mK        # illustrative
 
 # The measured line holds all that the rest would do. They matter once rabi or another sequence replaces it.
+# There is no nucleus, as if each hyperfine line had a tone.
 laser_power: 0.39 W             # sourced
-beam_diameter: 100 um           # illustrative
-t2_star: 2 us                   # illustrative
+beam_diameter: 200 um           # illustrative: the sourced 0.03 mm^3, over a path of 1 mm
+beam_profile: gaussian
+thickness: 1 mm                 # illustrative
+nitrogen: 5.6 ppm               # sourced
+nv_yield: 21 %                  # illustrative
+nv_minus_fraction: 0.73         # illustrative
+broadening: static
+modulation: auto                # a sine, behind which a solved spin lags
+t2: material
+t2_star: 2 us                   # sourced
 t1: 3 ms                        # illustrative
 tau: 1 us                       # illustrative
 dead_time: 100 us               # illustrative

@@ -6,6 +6,7 @@ from qtwin_support.sensors.nv.parts import (
     detector,
     diamond,
     laser,
+    lock_in,
     measured,
     microwaves,
     surroundings,
@@ -18,12 +19,14 @@ PARTS = (
     coherence.PART,
     laser.PART,
     microwaves.PART,
+    lock_in.PART,
     detector.PART,
 )
 
 
 class NVParts(
     detector.Detector,
+    lock_in.LockIn,
     microwaves.Microwaves,
     laser.Laser,
     coherence.Coherence,

@@ -8,8 +8,9 @@ from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.declarations import Coefficients, Part
 
 FRACTION_HINT = "Write a fraction such as 0.46, or a percentage such as 46 %."
-NUCLEUS, STRAINS = "nucleus", ("strain angle", "strain size")
-"""The names of spreads. Light does not see the first, and the ground state does not see the others."""
+# The names of the spreads. Light does not see the last three, and the ground state does not see the strains.
+BEAM, STRAINS = "beam", ("strain angle", "strain size")
+OF_SPIN = NUCLEUS, DRIVE, FREQUENCY = "nucleus", "drive", "frequency"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The laser: its power, its beam, its pulses, and the light that leaks past its modulator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,10 +10,11 @@ from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.assembled import Assembled
-from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism, Spread
 from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.operators import SPINS, projector, ten_level_model
-from qtwin_support.sensors.nv.parts.common import NVPart, Stretch
+from qtwin_support.sensors.nv.beam import beam_indices, beam_members
+from qtwin_support.sensors.nv.operators import EXCITED, SPINS, projector, ten_level_model
+from qtwin_support.sensors.nv.parts.common import BEAM, NVPart, Stretch
 from qtwin_support.sensors.nv.parts.diamond import decay_rates
 from qtwin_support.units import Quantity
 
@@ -22,20 +23,35 @@ _RATIO = "Give the light that gets through, such as 1e-5 or -50 dB."
 _CONFOCAL_POWER_LIMIT = 0.1
 # The part of the light that the centres may absorb before the beam is no longer even along its path.
 _THIN = 0.3
+# How far past saturation the axis of a Gaussian beam may be, for its members to stand for it.
+_RESOLVED_SATURATION = 1e4
+UNEVEN, ABSORBED = "beam.uneven", "beam.absorbed"
+"""The switches of a Gaussian beam's two losses: 1 is on, and 0 is off."""
+# What the paper's pump rate amounts to, in m^2.
+_PAPER = c.PUMP_RATE_PER_WATT * c.PUMP_PHOTON_ENERGY * c.SPOT_AREA
+_OWN_LIGHT = "member.light"
 
 
 class Laser(Assembled):
     laser_power: Annotated[float, Quantity("W", positive=True, high=1e3)] = Field(
-        description="The pump power. In a confocal spot, 1 mW excites a centre 7.6 times a microsecond."
+        description="The pump power where it enters the diamond."
     )
     beam_diameter: Annotated[float | str, Quantity("m", low=1e-7, high=0.1, keywords=("none",))] = Field(
         "none",
-        description="The diameter of an even beam at the centres; with none, a confocal spot of 306 nm.",
+        description="The beam's diameter at the centres; with none, a confocal spot of 306 nm.",
+    )
+    beam_profile: Literal["even", "gaussian"] = Field(
+        "even", description="A `gaussian` beam has beam_diameter at 1/e^2, and is absorbed along its path."
+    )
+    cross_section: Annotated[float | str, Quantity("m^2", low=1e-26, high=1e-18, keywords=("auto",))] = Field(
+        "auto",
+        description="Of one centre, for the pump. `auto` is 3.1e-17 cm^2, but the paper's 2.1e-18 cm^2 "
+        "in the confocal spot and with measured tables.",
     )
     saturation_power: Annotated[float | str, Quantity("W", positive=True, high=1e9, keywords=("none",))] = (
         Field(
             "none",
-            description="In place of beam_diameter: the power at which the fluorescence is half its limit.",
+            description="In place of beam_diameter: the power at which one centre's light is half its limit.",
         )
     )
     leakage: Annotated[float, Quantity(low=0, high=1, hint=_RATIO)] = Field(
@@ -60,8 +76,19 @@ class Laser(Assembled):
         """Whether the power is taken as focused into the paper's spot."""
         return not self.uses_intensity and self.derives("beam_diameter") and self.derives("saturation_power")
 
+    @property
+    def is_gaussian(self) -> bool:
+        return self.beam_profile == "gaussian" and not self.uses_intensity
+
+    def pump_rate(self) -> Batched:
+        """How often (1/s) the light excites a centre in its ground state, R = sigma I / (h nu).
+
+        In a Gaussian beam each member has its own. The device's is half of that on the axis.
+        """
+        return c.PUMP_RATE_PER_WATT * self.pump_power()
+
     def pump_power(self) -> Batched:
-        """The power (W) that gives this device's intensity in the confocal spot."""
+        """The power (W) that gives `pump_rate` in the paper's microscope."""
         return self._in_spot(self.lit_power())
 
     def lit_power(self) -> Batched:
@@ -73,48 +100,93 @@ class Laser(Assembled):
             return 0.0
         return self.leakage * self._in_spot(self.number("leakage_power"))
 
+    def saturation(self) -> tuple[Batched, Batched]:
+        """The pump rate (1/s) at which a centre gives half of its most light, and that most, in photons/s.
+
+        Each excitation takes it out of its ground state for the same mean time, so one steady state gives
+        the whole curve.
+        """
+        rate = c.PUMP_RATE_PER_WATT * 1e-3
+        terms = decay_rates(self, self.temperature) | {
+            "crossing_one": self.rates.crossing_one,
+            "pump": rate / 2,
+        }
+        ground, excited = steady_expect(ten_level_model("secular"), terms, [projector(*SPINS), EXCITED])
+        return rate * ground / (1 - ground), self.rates.radiative * excited / (1 - ground)
+
+    def optical_depth(self) -> Batched:
+        """sigma n L. The centres of other charge are taken to absorb, as they shine, like NV-."""
+        fraction = self.number("nv_minus_fraction")
+        return self.number("cross_section") * _column(self) / np.where(fraction > 0, fraction, 1.0)
+
     def _in_spot(self, power: Batched) -> Batched:
-        if self.is_confocal or self.uses_intensity:
-            return power
-        if self.derives("beam_diameter"):
-            return power * confocal_saturation(self.temperature) / self.saturation_power
-        return power * c.SPOT_AREA / self._beam_area()
+        if not self.derives("saturation_power"):
+            return power * (self.saturation()[0] / c.PUMP_RATE_PER_WATT) / self.saturation_power
+        for factor in (self.number("cross_section") / _PAPER, self._crowding(), self.get(_OWN_LIGHT)):
+            power = power if is_fixed_at(factor, 1) else power * factor
+        return power
+
+    def _crowding(self) -> Batched:
+        """The intensity, over that of the same power in the confocal spot."""
+        return 1.0 if self.is_confocal or self.uses_intensity else c.SPOT_AREA / self._beam_area()
 
     def _beam_area(self) -> Batched:
         if not self.derives("beam_diameter"):
             return np.pi / 4 * np.square(self.beam_diameter)
-        return c.SPOT_AREA / self._in_spot(1.0)
+        if self.derives("saturation_power"):
+            return c.SPOT_AREA
+        return (
+            self.number("cross_section")
+            * self.saturation_power
+            / (c.PUMP_PHOTON_ENERGY * self.saturation()[0])
+        )
 
 
-def confocal_saturation(temperature: Batched) -> Batched:
-    """The power (W) in the confocal spot at which a centre is out of its ground state half of the time.
-
-    Each excitation takes it away for the same mean time, so one steady state gives the whole curve.
-    """
-    power = 1e-3
-    rates = {
-        **decay_rates(temperature),
-        "crossing_one": c.CROSSING_MEAN,
-        "pump": c.PUMP_RATE_PER_WATT / 2 * power,
-    }
-    (ground,) = steady_expect(ten_level_model("secular"), rates, [projector(*SPINS)])
-    return power * ground / (1 - ground)
+def automatic_cross_section(device: Laser) -> float:
+    return _PAPER if device.is_confocal or device.measured else c.ABSORPTION_CROSS_SECTION
 
 
 def material_centres(device: Laser) -> Batched:
-    """The driven NV- centres that the beam lights."""
-    density = c.CARBON_DENSITY * device.nitrogen * device.nv_yield
-    return density * device._beam_area() * device.thickness * device.driven_share() + device.offset("centres")
+    """The driven NV- centres within the beam's diameter."""
+    return _column(device) * device._beam_area() * device.driven_share() + device.offset("centres")
 
 
-def _absorbed_by_one(device: Laser) -> Batched:
-    """The part of the beam that one centre takes."""
-    if device.derives("beam_diameter"):
-        return c.PUMP_RATE_PER_WATT * device._in_spot(1.0) * c.PUMP_PHOTON_ENERGY
-    return c.ABSORPTION_CROSS_SECTION / device._beam_area()
+def _column(device: Laser) -> Batched:
+    """The NV- centres of every orientation along the path, for each square metre."""
+    return c.CARBON_DENSITY * device.nitrogen * device.nv_yield * device.thickness
+
+
+def _is_spread(device: Laser) -> bool:
+    """One centre is taken to lie on the axis."""
+    return device.is_gaussian and not (not device.derives("centres") and is_fixed_at(device.centres, 1))
+
+
+def _spreads(device: Laser) -> Iterator[Spread]:
+    def places(_: Laser, k: np.ndarray) -> tuple[dict[str, Batched], Batched]:
+        light, number = beam_members(k + indices.start, device.optical_depth(), uneven, device.get(ABSORBED))
+        return {_OWN_LIGHT: light}, number
+
+    if _is_spread(device):
+        indices = beam_indices(uneven := device.get(UNEVEN))
+        yield Spread(BEAM, len(indices), places)
+
+
+def _unused(device: Laser, _: Mapping[str, str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    if device.uses_intensity:
+        found |= dict.fromkeys(("laser_power", "beam_profile"), "where intensity replaces it")
+    if not (device.derives("saturation_power") or device.derives("centres")):
+        found["cross_section"] = "where saturation_power is measured"
+    if not np.any(device.leakage > 0) and "leakage" not in device.drift:
+        found["leakage_power"] = "while leakage is zero"
+    return found
 
 
 def _faults(device: Laser) -> Iterator[Caution]:
+    yield Caution(
+        device.is_gaussian and device.derives("beam_diameter"),
+        "beam_profile: a Gaussian beam needs its beam_diameter, at 1/e^2 of the intensity. Give one",
+    )
     if device.derives("centres"):
         yield Caution(
             (device.nitrogen == 0) | (device.nv_yield == 0) | (device.thickness == 0),
@@ -127,11 +199,6 @@ def _faults(device: Laser) -> Iterator[Caution]:
 
 
 def cautions(device: Laser) -> Iterator[Caution]:
-    yield Caution(
-        not device.derives("intensity")
-        and ("laser_power" in device.drift or np.ndim(device.laser_power) > 0),
-        "intensity replaces laser_power, whose drift or sweep therefore does nothing. Vary intensity instead",
-    )
     if device.is_confocal and not device.has_measured_line:
         yield Caution(
             device.laser_power > _CONFOCAL_POWER_LIMIT,
@@ -145,10 +212,17 @@ def cautions(device: Laser) -> Iterator[Caution]:
             "centres is counted in a beam whose size is inferred from saturation_power, which is good to "
             "no better than a factor of ten. Give centres as a number",
         )
+        depth = centres * device.number("cross_section") / device._beam_area()
         yield Caution(
-            np.isfinite(centres) & (centres * _absorbed_by_one(device) > _THIN),
-            "the centres absorb much of the beam, which the model takes as equally bright throughout, so "
-            "the result is flattered. Lower centres, nitrogen or thickness",
+            np.isfinite(centres) & (depth > _THIN) & np.logical_not(device.get(ABSORBED)),
+            "the centres absorb much of the beam, which the model takes as equally bright along its path, so "
+            "the result is flattered. Set beam_profile: gaussian, with nitrogen, nv_yield and thickness",
+        )
+    if _is_spread(device):
+        yield Caution(
+            device.pump_rate() > _RESOLVED_SATURATION * device.rates.radiative / 5,
+            "the axis of the beam is over 10,000 times past saturation, where its wings are not resolved. "
+            "Check laser_power and beam_diameter",
         )
 
 
@@ -159,14 +233,29 @@ def _flicker(_: Laser, stretch: Stretch) -> Coefficients:
 PART = NVPart(
     "Laser",
     Laser,
-    mechanisms=(Mechanism("leakage", "Optical leakage", palette.ORANGE, {"leakage": 0.0}, ("leakage",)),),
+    mechanisms=(
+        Mechanism("leakage", "Optical leakage", palette.ORANGE, {"leakage": 0.0}, ("leakage",)),
+        Mechanism("beam", "Uneven beam", palette.FOREST, {UNEVEN: 0.0}, optional=True),
+        Mechanism("absorption", "Absorption", palette.SALMON, {ABSORBED: 0.0}, optional=True),
+    ),
+    unused=_unused,
+    spreads=_spreads,
+    internal={
+        UNEVEN: lambda device: float(_is_spread(device)),
+        ABSORBED: lambda device: float(_is_spread(device) and np.any(_column(device) > 0)),
+        _OWN_LIGHT: lambda device: 2.0 if device.is_gaussian and not _is_spread(device) else 1.0,
+    },
     channels=(Channel("laser", "", palette.BROWN, _flicker),),
     faults=_faults,
     cautions=cautions,
     exclusive=(
         Exclusive(
             "the intensity at the centres",
-            ({"beam_diameter": "none"}, {"saturation_power": "none"}, {"intensity": "auto"}),
+            (
+                {"beam_diameter": "none", "beam_profile": "even"},
+                {"saturation_power": "none"},
+                {"intensity": "auto"},
+            ),
         ),
     ),
 )

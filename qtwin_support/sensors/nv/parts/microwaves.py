@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import Field, field_serializer, field_validator
 
 from qtwin_support.display import palette
-from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.engine.jet import Batched, is_fixed_at, value
 from qtwin_support.sensors.assembled import Assembled
-from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism
+from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism, Spread
 from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart, Stretch
+from qtwin_support.sensors.nv.parts.common import DRIVE, NVPart, Stretch
 from qtwin_support.sensors.nv.sequences import (
     Sequence,
     has_two_tones,
     parse_sequence,
-    sequence_name,
+    steps_of,
 )
 from qtwin_support.units import Quantity
 
@@ -26,19 +26,37 @@ _PERFECT = {"rabi": math.inf, "amplitude_error": 0.0, "detuning_error": 0.0}
 _SEPARATED = 5
 # Lines of this width, as a part of their spacing, take an eighth of the slope of the one between them.
 _RESOLVED = 2 / 3
+_OWN_DRIVE = "member.drive"
+# The rms by which the spread may turn the spin, in rad: for a few Gauss-Hermite nodes, and at all.
+_SLIGHT_TURN, MAX_SPREAD_TURN = 0.8, 200
+_FEW_DRIVES, _DEVIATIONS = 7, 6
 
 
 class Microwaves(Assembled):
     sequence: Sequence = Field(
         "ramsey",
         description="ramsey, echo, cpmg-N, xy8-N, double-quantum, double-quantum-echo, rabi, cw, "
-        "pulsed-odmr, or a list of segments.",
+        "swept-odmr, pulsed-odmr, or a list of segments.",
     )
     tau: Annotated[float, Quantity("s", low=0, high=1e3)] = Field(
         description="The whole time between the two pi/2 pulses."
     )
-    rabi: Annotated[float, Quantity("Hz", low=1e-3, infinite=True)] = Field(
+    rabi: Annotated[float | str, Quantity("Hz", low=1e-3, infinite=True, keywords=("power",))] = Field(
         float("inf"), description="The Rabi frequency at a pulse's peak; inf makes pulses instantaneous."
+    )
+    microwave_power: Annotated[float | str, Quantity("W", positive=True, high=1e4, keywords=("none",))] = (
+        Field(
+            "none", description="In place of rabi: the source's power, in W or dBm. It needs rabi_efficiency."
+        )
+    )
+    rabi_efficiency: Annotated[float | str, Quantity("Hz/sqrt(W)", positive=True, keywords=("none",))] = (
+        Field(
+            "none",
+            description="The Rabi frequency at 1 W of microwave_power. It goes as the root of the power.",
+        )
+    )
+    rabi_spread: Annotated[float, Quantity(low=0, high=0.5, hint="Write 2 % or 0.02.")] = Field(
+        0.0, description="The rms of the drive's normal spread across the centres, as a part of its mean."
     )
     calibrated_rabi: Annotated[float | str, Quantity("Hz", low=1e-3, keywords=("rabi",))] = Field(
         "rabi", description="The Rabi frequency for which the pulse lengths are set."
@@ -61,34 +79,6 @@ class Microwaves(Assembled):
         0.0,
         description="How far the microwave carrier lies above the transition, in pulses and between them.",
     )
-    modulation_depth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, keywords=("best",))] = (
-        Field(
-            "best",
-            description="In ODMR: how far the carrier hops each way; `best` is where one line is steepest.",
-        )
-    )
-
-    linewidth: Annotated[float | str, Quantity("Hz", positive=True, high=1e9, keywords=("none",))] = Field(
-        "none", description="With `cw`, in place of rabi: the measured full width of the line at half depth."
-    )
-    dip: Annotated[float | str, Quantity(positive=True, high=1, keywords=("none",), hint=FRACTION_HINT)] = (
-        Field(
-            "none",
-            description="The measured depth of that line, as a part of the bright level. It is final.",
-        )
-    )
-    modulation_frequency: Annotated[float, Quantity("Hz", low=0, high=1e9)] = Field(
-        0.0,
-        description="With `cw`: how often the carrier hops there and back; 0 leaves slow noise unrejected.",
-    )
-    time_constant: Annotated[float, Quantity("s", low=0, high=1e3)] = Field(
-        0.0, description="With `cw`: that of the lock-in's first-order filter, which limits the bandwidth."
-    )
-
-    @property
-    def has_measured_line(self) -> bool:
-        """Whether a budget takes the line as the lab measured it, and solves no spin."""
-        return not self.derives("linewidth") and "linewidth" in self.scheme.uses
 
     @property
     def pulses(self) -> Sequence:
@@ -101,9 +91,14 @@ class Microwaves(Assembled):
             return self.detuning_error
         return self.thermal_tracking * self.thermal_shift() + self.detuning_error
 
+    def drive_factor(self) -> Batched:
+        """A member's drive, over the one that was set."""
+        own = self.get(_OWN_DRIVE)
+        return 1 + self.amplitude_error if is_fixed_at(own, 1) else own * (1 + self.amplitude_error)
+
     def upper_drive(self) -> Batched:
         """The drive of 0 to +1 against that of 0 to -1. An instantaneous pulse stands for a perfect one."""
-        return np.where(np.isinf(self.rabi), 0.0, 1.0) if self.drive == "linear" else 0.0
+        return np.where(np.isinf(self.number("rabi")), 0.0, 1.0) if self.drive == "linear" else 0.0
 
     @field_validator("sequence", mode="plain")
     @classmethod
@@ -115,7 +110,57 @@ class Microwaves(Assembled):
         return sequence if isinstance(sequence, str) else [step.settings() for step in sequence]
 
 
+def rabi_from_power(device: Microwaves) -> Batched:
+    return device.rabi_efficiency * np.sqrt(device.microwave_power) + device.offset("rabi")
+
+
+def _spread_turn(device: Microwaves) -> np.ndarray:
+    """The rms (rad) of the angle by which the whole sequence turns the spin, were its errors to add."""
+    steps, whole = [step for step in steps_of(device.pulses) if step.kind == "microwave"], device.baseline
+    lengths = [step.seconds + step.taus * value(device.tau) for step in steps if step.angle is None]
+    driven = 2 * np.pi * value(whole.number("rabi")) * sum(lengths) if lengths else 0.0
+    return value(device.rabi_spread) * (driven + sum(step.angle or 0.0 for step in steps))
+
+
+def _spreads(device: Microwaves) -> Iterator[Spread]:
+    if not np.any(device.rabi_spread > 0):
+        return
+    if (turn := float(np.max(_spread_turn(device)))) <= _SLIGHT_TURN:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_FEW_DRIVES)
+    else:
+        # Evenly spaced drives come back into step after a turn of 2 pi over their spacing.
+        half = math.ceil(_DEVIATIONS * (min(turn, MAX_SPREAD_TURN) + _DEVIATIONS) / (2 * np.pi))
+        nodes = np.linspace(-_DEVIATIONS, _DEVIATIONS, 2 * half + 1)
+        weights = np.exp(-(nodes**2) / 2)
+    shares = weights / weights.sum()
+    yield Spread(DRIVE, len(nodes), lambda _, k: ({_OWN_DRIVE: 1 + device.rabi_spread * nodes[k]}, shares[k]))
+
+
+def _unused(device: Microwaves, _: Mapping[str, str]) -> dict[str, str]:
+    if device.derives("rabi"):
+        return {}
+    found = {"rabi_efficiency": "without microwave_power"}
+    if np.all(np.isinf(device.rabi)):
+        found |= dict.fromkeys(("pulse_shape", "drive", "calibrated_rabi"), "while rabi is infinite")
+    return found
+
+
 def _faults(device: Microwaves) -> Iterator[Caution]:
+    if device.derives("rabi"):
+        lacking = [name for name in ("microwave_power", "rabi_efficiency") if device.derives(name)]
+        for name in lacking:
+            yield Caution(
+                True,
+                f"{name}: has no value, but the drive is to follow from microwave_power and rabi_efficiency. "
+                "Give both, as in 10 dBm and 5 MHz/sqrt(W), or give rabi",
+            )
+    if np.any(device.rabi_spread > 0):
+        turn = _spread_turn(device)
+        yield Caution(
+            np.isfinite(turn) & (turn > MAX_SPREAD_TURN),
+            f"rabi_spread: spreads the sequence's angle by over {MAX_SPREAD_TURN} rad rms, long after any "
+            "oscillation has gone. Shorten the drive",
+        )
     yield Caution(
         device.drive == "linear" and has_two_tones(device.pulses),
         "drive: linear is solved for one tone, but a double-quantum sequence has two. Set drive: selective",
@@ -127,29 +172,33 @@ def _faults(device: Microwaves) -> Iterator[Caution]:
 
 
 def _cautions(device: Microwaves) -> Iterator[Caution]:
-    apart = 2 * c.GYROMAGNETIC_RATIO * np.abs(device.number("bias_field"))
+    apart = 2 * np.abs(device.half_splitting(c.GYROMAGNETIC_RATIO * device.number("bias_field")))
     spacing = abs(c.HYPERFINE[device.hyperfine][0]) * device.hyperfine_scale
-    if device.has_measured_line:
+    width = device.scheme.rough_width()
+    # With no bias and perfect laser pulses, a device is the paper's two-level idealisation.
+    idealised = (apart == 0) & (not (device.is_optical or device.has_measured_line))
+    if not device.pulses:
+        solves_both = device.drive == "linear" and not (device.has_measured_line or device.is_static)
+        is_circular = device.drive == "circular" and not device.has_measured_line
+        is_taken_as_one = np.logical_not(idealised | solves_both | is_circular)
         yield Caution(
-            apart < device.linewidth,
+            (apart < width) & is_taken_as_one,
             "the two transitions overlap, and move opposite ways in a field, but the line is taken as one. "
             "Raise bias_field",
         )
         yield Caution(
-            device.next_orientation() < device.number("linewidth") / 2,
-            "the line of another orientation lies within the measured one, but the field is projected on the "
+            device.next_orientation() < width / (2 if device.has_measured_line else 1),
+            "the line of another orientation lies within the driven one, but the field is projected on the "
             "driven axes alone. Raise bias_field, or turn bias_vector to part the lines or to join them",
         )
+    if device.has_measured_line:
         yield Caution(
-            (spacing > 0) & (device.number("linewidth") > _RESOLVED * spacing),
+            (spacing > 0) & (width > _RESOLVED * spacing),
             "the hyperfine lines overlap, but the slope is that of one alone. Give the linewidth and dip of "
             "the whole multiplet, with hyperfine: none",
         )
         return
-    strength = np.where(np.isfinite(device.rabi), device.rabi, 0.0)
-    width = np.hypot(strength, device.dephasing_rate() / np.pi)
-    # With no bias and perfect laser pulses, a device is the paper's two-level idealisation.
-    idealised = (apart == 0) & (not device.is_optical)
+    strength = np.where(np.isfinite(device.number("rabi")), device.number("rabi"), 0.0)
     if has_two_tones(device.pulses):
         yield Caution(
             apart < strength,
@@ -163,22 +212,16 @@ def _cautions(device: Microwaves) -> Iterator[Caution]:
             "bias_field, or set drive: linear to solve it",
         )
     yield Caution(
-        device.next_orientation() < 2 * width,
+        (device.next_orientation() < 2 * width) & bool(device.pulses),
         "the line of another orientation lies close to the driven one, but is taken as a plain background. "
         "Raise bias_field, or turn bias_vector",
     )
     if device.tones > 1:
-        yield Caution(device.hyperfine == "none", "tones plays no part with hyperfine: none. Set the nucleus")
         yield Caution(
-            (spacing > 0) & (np.isinf(device.rabi) | (width > spacing / 2)),
+            (spacing > 0) & (np.isinf(device.number("rabi")) | (width > spacing / 2)),
             "each of the tones is taken to drive its own line only, which needs rabi and the line's width "
             "well below the hyperfine splitting. Lower rabi, or use one strong tone",
         )
-
-
-def _takes_a_measured_line(kind: type[Microwaves], settings: Mapping[str, Any]) -> bool:
-    written = settings.get("sequence")
-    return isinstance(written, str) and "linewidth" in kind.scheme_named(sequence_name(written)).uses
 
 
 def _phase_wander(device: Microwaves, stretch: Stretch) -> Coefficients:
@@ -191,8 +234,15 @@ PART = NVPart(
     Microwaves,
     mechanisms=(
         Mechanism(
-            "pulses", "Pulse errors", palette.GREEN, _PERFECT, tuple(_PERFECT), optional=True, costly=True
+            "pulses",
+            "Pulse errors",
+            palette.GREEN,
+            _PERFECT,
+            (*_PERFECT, "microwave_power"),
+            optional=True,
+            costly=True,
         ),
+        Mechanism("drive_spread", "Uneven drive", palette.MINT, {"rabi_spread": 0.0}, (), True, costly=True),
     ),
     channels=(
         Channel("phase", "rad", palette.GOLD, _phase_wander, is_integral=True, in_pulses=True),
@@ -202,11 +252,8 @@ PART = NVPart(
     ),
     faults=_faults,
     cautions=_cautions,
-    exclusive=(
-        Exclusive(
-            "the line",
-            ({"linewidth": "none", "dip": "none"}, {"rabi": math.inf}),
-            when=_takes_a_measured_line,
-        ),
-    ),
+    unused=_unused,
+    spreads=_spreads,
+    internal={_OWN_DRIVE: lambda _: 1.0},
+    exclusive=(Exclusive("the drive", ({"rabi": "power"}, {"microwave_power": "none"})),),
 )

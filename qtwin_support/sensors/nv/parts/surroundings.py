@@ -15,7 +15,7 @@ from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, E
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
 from qtwin_support.sensors.nv.parts.common import FRACTION_HINT, NVPart, Stretch
-from qtwin_support.sensors.nv.triplet import Vector, alignment
+from qtwin_support.sensors.nv.triplet import Alignment, Vector, alignment
 from qtwin_support.units import Quantity
 
 _FIELD = Quantity("T", low=-100, high=100)
@@ -65,25 +65,28 @@ class Surroundings(Assembled):
     def _vector(self) -> Vector | None:
         return None if isinstance(self.bias_vector, str) else self.bias_vector
 
+    def bias_alignment(self) -> Alignment:
+        return alignment(self._vector)
+
     def crystal_bias(self) -> Batched:
         """The bias (T) in the crystal's frame, (*batch, 3). `bias_field` lies along (1, 1, 1)."""
-        aligned = alignment(self._vector)
+        aligned = self.bias_alignment()
         return linear(lambda x: x[..., None] * aligned.direction / aligned.along, self.number("bias_field"))
 
     def driven_share(self) -> float:
         """The part of the centres whose line the microwaves drive."""
-        return 1.0 if self.orientations == 1 else alignment(self._vector).driven / self.orientations
+        return 1.0 if self.orientations == 1 else self.bias_alignment().driven / self.orientations
 
     def next_orientation(self) -> Batched:
         """How far (Hz) the line of the nearest undriven orientation lies from the driven one."""
-        aligned = alignment(self._vector)
+        aligned = self.bias_alignment()
         if self.driven_share() == 1:
             return np.inf
         return c.GYROMAGNETIC_RATIO * np.abs(self.number("bias_field")) * aligned.gap / aligned.along
 
     def field_gain(self) -> Batched:
         """The field along a driven axis for each unit of `field`."""
-        return self.flux_gain * (1.0 if self.orientations == 1 else alignment(self._vector).projection)
+        return self.flux_gain * (1.0 if self.orientations == 1 else self.bias_alignment().projection)
 
     def sensed_field(self) -> Batched:
         """`field` as a centre feels it, in T."""

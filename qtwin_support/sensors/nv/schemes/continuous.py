@@ -1,32 +1,37 @@
 """Continuous-wave ODMR: laser and microwaves on together, solved in the steady state."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, tangent, without_inner
+from qtwin_support.engine.jet import Batched, tangent, value, without_inner
+from qtwin_support.engine.steady import steady_expect
 from qtwin_support.noise.profile import box
 from qtwin_support.sensors.channels.noisy import analysis_frequency, shared_noise
 from qtwin_support.sensors.channels.transfer import Responses, noise_variance
 from qtwin_support.sensors.declarations import Caution, Mechanism, Output, Reading
 from qtwin_support.sensors.device import hooks
 from qtwin_support.sensors.members import member_count, members
-from qtwin_support.sensors.nv import coefficients as terms
 from qtwin_support.sensors.nv.coefficients import largest_detuning
-from qtwin_support.sensors.nv.constants import RADIATIVE_RATE
-from qtwin_support.sensors.nv.operators import BRIGHT, EXCITED, ten_level_model
+from qtwin_support.sensors.nv.operators import BRIGHT, ten_level_model
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.lock_in import SWING
+from qtwin_support.sensors.nv.schemes.continuous_response import continuous_responses
 from qtwin_support.sensors.nv.schemes.line import (
+    fluorescence,
+    homogeneous_half_width,
+    is_modulated,
     line_dilution,
     lock_in,
-    lorentzian,
     rough_half_width,
     solved_line,
-    steady_totals,
-    undriven_level,
+    steady_emission,
+    steady_terms,
 )
-from qtwin_support.sensors.nv.schemes.continuous_response import continuous_responses
 from qtwin_support.sensors.nv.schemes.scheme import (
+    COUNT_RATE,
     OF_DRIVE,
     SPIN_OUTPUTS,
     NVScheme,
@@ -36,25 +41,140 @@ from qtwin_support.sensors.nv.schemes.scheme import (
 
 # A Lorentzian that moves by this part of its half width costs a lock-in a tenth of its slope.
 _LINEAR_SHIFT = 0.2
-_LIGHT = ("laser_power", "beam_diameter", "saturation_power")
+# A depth of over this many half widths outruns the times at which a period is solved.
+_DEEP = 3
+# How many detunings resolve a centre's line under a frozen spread. More are needed while the carrier moves,
+# if the line is a small part of the range that it then covers.
+_DETUNINGS = 17
+_MODULATED_DETUNINGS = {0.55: _DETUNINGS, 0.3: 33, 0.0: 65}
 _FLUORESCENCE = {"fluorescence": Output("", "relative fluorescence")}
-# A measured line holds all that these do.
-_IN_THE_LINE = ("t2_star", "t1", "contrast", "nv_minus_fraction", "amplitude_error", "hyperfine_scale")
-_SOLVED_MECHANISMS = ("dephasing", "relaxation", "leakage", "hyperfine")
+_LIGHT = (
+    *("laser_power", "intensity", "beam_diameter", "beam_profile", "saturation_power", "cross_section"),
+    *("optical_rates", "t1", "nv_minus_fraction", "excited_state"),
+)
+# A measured line holds all that these do. Those of `_LIGHT` may still set the bright level.
+_IN_THE_LINE = (
+    *("t2_star", "t2", "stretch", "broadening", "contrast", "amplitude_error", "rabi_spread", "drive"),
+    *("hyperfine_scale", "tones"),
+)
+_SOLVED_MECHANISMS = ("dephasing", "relaxation", "leakage", "hyperfine", "beam", "absorption", "drive_spread")
 
 
-class Continuous(NVScheme):
-    """The carrier hops between the flanks of a line, and the signal is a lock-in's output."""
+class SteadyLight(NVScheme):
+    """What the schemes have in common in which the laser and the microwaves stay on."""
 
     abscissa = "detuning_error"
-    uses = frozenset({"linewidth", "dip", "modulation_depth", "modulation_frequency", "time_constant"})
-    settings = (*NVScheme.settings, "modulation_depth")
+    uses = frozenset({"linewidth", "dip", "broadening", "t2", "stretch"})
     locks_to_line = True
     runs_on_gpu = False
-    key_parameters = (
+    key_parameters: ClassVar[tuple[str, ...]] = (
         *("sequence", "linewidth", "dip", "rabi", "modulation_frequency", "time_constant", "photocurrent"),
         *("count_rate", "reference", "bias_field", "orientations", "temperature", "temperature_offset"),
     )
+
+    def under_steady_light(self) -> NVParts:
+        return self.device
+
+    def counts(self) -> tuple[Batched, Batched]:
+        return self.device.counts(lambda: steady_emission(self.device), 2.0)
+
+    def outputs(self) -> Mapping[str, Output]:
+        """A measured line tells nothing of the spin."""
+        return ({} if self.device.has_measured_line else SPIN_OUTPUTS) | _FLUORESCENCE | COUNT_RATE
+
+    def signal(self) -> tuple[Reading, dict[str, Batched]]:
+        """With the carrier held still: the fluorescence against that with no microwaves, and the spin."""
+        device, model = self.device, ten_level_model(self.device.excited_state)
+        found = {"fluorescence": fluorescence(device), "count_rate": self.count_rate()}
+        if not device.has_measured_line:
+            ensemble, observables = members(device), [BRIGHT, *(model.counters[f"probe_{x}"] for x in "xy")]
+            spin = steady_expect(model, steady_terms(ensemble.device), observables)
+            # In an uneven beam, each member counts by how much it is lit.
+            bright, x, y = (ensemble.mean(each, ensemble.device.pump_rate()) for each in spin)
+            found |= {"population": bright, "coherence": np.hypot(x, y)}
+        return self.read(), found
+
+    def curve(self, x: Batched) -> Batched:
+        return fluorescence(self.device, x - self.device.detuning_error)
+
+    def rough_width(self) -> Batched:
+        return 2 * rough_half_width(self.device)
+
+    def spread_grid(self, member: NVParts) -> tuple[int, Batched]:
+        return _DETUNINGS, homogeneous_half_width(member)
+
+    def mechanisms(self, of_parts: list[Mechanism]) -> list[Mechanism]:
+        held = _SOLVED_MECHANISMS if self.device.has_measured_line else ()
+        return with_drive_kept(self.device, [m for m in of_parts if m.name not in held])
+
+    def unused(self) -> Mapping[str, str]:
+        device, found = self.device, {}
+        if device.derives("collection"):
+            found["centres"] = "under steady light, without collection"
+        if device.has_measured_line:
+            light = () if device.level_follows_light else _LIGHT
+            return found | dict.fromkeys((*_IN_THE_LINE, *light), "where linewidth and dip are measured")
+        return found | ({} if device.is_static else dict.fromkeys(("t2", "stretch"), "with broadening: rate"))
+
+    def phase_variances(self) -> Mapping[str, Batched]:
+        """There are no shots, so no noise is sampled."""
+        return dict.fromkeys(shared_noise(self.device).keys() & hooks(self.device).channels, 0.0)
+
+    def noise_cautions(self) -> Iterator[Caution]:
+        yield from super().noise_cautions()
+        yield Caution(
+            self.device.has_measured_line
+            and not shared_noise(self.device).keys().isdisjoint(("amplitude", *OF_DRIVE)),
+            "a measured line does not say how it follows the drive, so amplitude noise adds nothing. Give "
+            "rabi in place of linewidth and dip, or give dip a noise of its own",
+        )
+
+    def faults(self) -> Iterator[Caution]:
+        device = self.device
+        yield Caution(
+            device.reference == "gate",
+            "reference: a gate is the end of a laser pulse, and steady light has none. Choose beam or none",
+        )
+        yield Caution(
+            np.isinf(device.number("rabi")) & (not device.has_measured_line),
+            "rabi: a solved line needs a finite Rabi frequency. Set one, such as 200 kHz, or give linewidth "
+            "and dip",
+        )
+        yield Caution(
+            "field" in device.active_noise(),
+            "noise.field: the steady state is solved with no bath. Use t2_star, or noise.ambient",
+        )
+        yield Caution(
+            device.signal_frequency != 0,
+            "signal_frequency: the steady state is solved for a static field. Set it to 0 Hz",
+        )
+
+    def cautions(self) -> Iterator[Caution]:
+        device = self.device
+        yield Caution(
+            device.has_measured_line
+            and device.level_follows_light
+            and any(np.ndim(getattr(device, name)) for name in _LIGHT),
+            "the photons follow the light, but a measured linewidth and dip do not. Give rabi instead",
+        )
+
+    def relative_cost(self) -> float:
+        # A steady state holds a whole matrix for each cell, where a shot holds a few numbers.
+        if self.device.has_measured_line and not self.device.level_follows_light:
+            return 1.0
+        return member_count(self.device) * (16.0 if self.device.excited_state == "secular" else 1024.0)
+
+
+class Continuous(SteadyLight):
+    """The carrier moves to and fro about one line, and the signal is a lock-in's output."""
+
+    uses = SteadyLight.uses | {
+        "modulation",
+        "modulation_depth",
+        "modulation_frequency",
+        "time_constant",
+        "slope",
+    }
 
     def read(self) -> Reading:
         device, diluted = self.device, line_dilution(self.device)
@@ -69,62 +189,34 @@ class Continuous(NVScheme):
     def mean_signal(self) -> Batched:
         return lock_in(self.device, with_slope=False)[0]
 
-    def under_steady_light(self) -> NVParts:
-        return self.device
-
-    def counts(self) -> tuple[Batched, Batched]:
-        return self.device.counts(lambda: RADIATIVE_RATE * undriven_level(self.device), 2.0)
-
-    def signal(self) -> tuple[Reading, dict[str, Batched]]:
-        """With the carrier held still: the fluorescence against that with no microwaves, and the spin."""
-        device, counters = self.device, ten_level_model(self.device.excited_state).counters
-        if device.has_measured_line:
-            return self.read(), {"fluorescence": lorentzian(device)}
-        observables = [EXCITED, BRIGHT, counters["probe_x"], counters["probe_y"]]
-        excited, bright, x, y = steady_totals(members(device), observables)
-        spin = {"population": bright, "coherence": np.hypot(x, y)}
-        return self.read(), {"fluorescence": _fluorescence(device, excited), **spin}
-
-    def curve(self, x: Batched) -> Batched:
-        device = self.device.with_values({self.abscissa: x})
-        if device.has_measured_line:
-            return lorentzian(device)
-        return _fluorescence(self.device, *steady_totals(members(device), [EXCITED]))
-
     def steepest(self) -> Batched:
         device = self.device
         width = device.number("linewidth") if device.has_measured_line else solved_line(device).width
-        return width / (2 * np.sqrt(3))
+        return width / np.sqrt(8 if device.waveform == "sine" else 12)
 
-    def outputs(self) -> Mapping[str, Output]:
-        """A measured line tells nothing of the spin."""
-        return _FLUORESCENCE if self.device.has_measured_line else SPIN_OUTPUTS | _FLUORESCENCE
+    def spread_grid(self, member: NVParts) -> tuple[int, Batched]:
+        count, width = super().spread_grid(member)
+        if (depth := member.get(SWING)) is None:
+            return count, width
+        scale = np.hypot(width, depth)
+        part = np.min(value(width / scale))
+        return next((n for least, n in _MODULATED_DETUNINGS.items() if part >= least), count), scale
 
     def mechanisms(self, of_parts: list[Mechanism]) -> list[Mechanism]:
-        held = _SOLVED_MECHANISMS if self.device.has_measured_line else ()
-        return with_drive_kept(self.device, [m for m in of_parts if m.name not in held])
+        """An even beam has few members, and a periodic solve of each is worth sparing."""
+        found, costly = super().mechanisms(of_parts), is_modulated(self.device)
+        return [replace(m, costly=costly) if m.name == "beam" else m for m in found]
 
-    def unused(self) -> Mapping[str, str]:
-        if not self.device.has_measured_line:
-            return {}
-        light = _LIGHT if self.device.derives("collection") else ()
-        return dict.fromkeys((*_IN_THE_LINE, *light), "where linewidth and dip are measured")
+    def relative_cost(self) -> float:
+        points = {"hop": 2, "square": 2, "sine": 64}[self.device.waveform]
+        return super().relative_cost() * (48 if is_modulated(self.device) else points)
 
     def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
         return continuous_responses(self.device.as_baseline(), reading, names)
 
-    def phase_variances(self) -> Mapping[str, Batched]:
-        """There are no shots, so no noise is sampled."""
-        return dict.fromkeys(shared_noise(self.device).keys() & hooks(self.device).channels, 0.0)
-
     def noise_cautions(self) -> Iterator[Caution]:
         device, noise = self.device, shared_noise(self.device)
         yield from super().noise_cautions()
-        yield Caution(
-            not noise.keys().isdisjoint(("amplitude", *OF_DRIVE)) and device.has_measured_line,
-            "a measured line does not say how it follows the drive, so amplitude noise adds nothing. Give "
-            "rabi in place of linewidth and dip, or give dip a noise of its own",
-        )
         yield Caution(
             bool(noise) & (2 * np.pi * analysis_frequency(device) * device.time_constant > 0.2),
             "the lock-in's filter lowers signal and noise alike at analysis_frequency, and the sensitivity "
@@ -139,50 +231,14 @@ class Continuous(NVScheme):
                 "linear, so the sensitivity is only a guide. Widen the line, or lower the noise",
             )
 
-    def faults(self) -> Iterator[Caution]:
-        device = self.device
-        for name, other in (("linewidth", "dip"), ("dip", "linewidth")):
-            lacks = device.derives(other) and not device.derives(name)
-            yield Caution(lacks, f"{name}: a measured line needs its {other} too. Give both")
-        yield Caution(
-            device.reference == "gate",
-            "reference: a gate is the end of a laser pulse, and steady light has none. Choose beam or none",
-        )
-        yield Caution(
-            np.isinf(device.rabi) & (not device.has_measured_line),
-            "rabi: cw needs a finite Rabi frequency. Set one, such as 200 kHz, or give linewidth and dip",
-        )
-        yield Caution(
-            "field" in device.active_noise(),
-            "noise.field: cw is solved in the steady state, with no bath. Use t2_star, or noise.ambient",
-        )
-        yield Caution(
-            device.signal_frequency != 0,
-            "signal_frequency: cw is solved in the steady state, for a static field. Set it to 0 Hz",
-        )
-
     def cautions(self) -> Iterator[Caution]:
         yield _off_line(self.device.with_values({"detuning_error": 0.0}))
         yield from _lock_in_cautions(self.device)
-        if self.device.has_measured_line and not self.device.derives("collection"):
-            yield Caution(
-                any(np.ndim(getattr(self.device, name)) for name in _LIGHT),
-                "the photons follow the light, but a measured linewidth and dip do not. Give rabi instead",
-            )
+        yield from super().cautions()
 
     def bias_cautions(self) -> Iterator[Caution]:
         # A spectrum sweeps the carrier off the line on purpose, so only a budget minds that.
         yield _off_line(self.device)
-
-    def relative_cost(self) -> float:
-        # A steady state holds a whole matrix for each cell, where a shot holds a few numbers.
-        if self.device.has_measured_line and self.device.derives("collection"):
-            return 1.0
-        return member_count(self.device) * (16.0 if self.device.excited_state == "secular" else 1024.0)
-
-
-def _fluorescence(device: NVParts, excited: Batched) -> Batched:
-    return 1 - (1 - excited / undriven_level(device)) * line_dilution(device)
 
 
 def _off_line(device: NVParts) -> Caution:
@@ -201,12 +257,34 @@ def _lock_in_cautions(device: NVParts) -> Iterator[Caution]:
         "time_constant is shorter than one period of modulation_frequency, which would pass the lock-in's "
         "filter. Lengthen it, or modulate faster",
     )
-    if not np.any(hops):
+    if not device.derives("slope"):
+        shaping = ("linewidth", "dip", "rabi", "microwave_power", "laser_power", "photocurrent", "count_rate")
+        swept = [
+            name
+            for name in (*shaping, "modulation_depth", "modulation_frequency")
+            if np.ndim(getattr(device, name))
+        ]
+        yield Caution(
+            bool(swept),
+            f"slope is taken as it was measured, and does not follow {', '.join(swept)}. Set slope: none",
+        )
         return
-    # The light repolarises the spin in about three excitations, and the line is no faster than it is wide.
-    pumping = 2 * terms.pumping(device.pump_power())["pump"] / 3 + 1 / device.t1
-    yield Caution(
-        hops > (device.number("linewidth") / 10 if device.has_measured_line else pumping / (2 * np.pi)),
-        "the spin cannot follow modulation_frequency, but each hop is taken to reach its steady state, so "
-        "the slope is flattered. Modulate more slowly",
-    )
+    if device.has_measured_line:
+        yield Caution(
+            (hops > device.number("linewidth") / 10) | ((hops > 0) & (device.waveform != "hop")),
+            "a measured line does not say how well the spin follows modulation_frequency, so the sensitivity "
+            "is a bound that the instrument may not reach. Give the measured slope, or rabi",
+        )
+    elif device.waveform == "hop":
+        # Past this frequency, a lag costs a lock-in about a third of its slope.
+        yield Caution(
+            hops > (device.pump_rate() / 3 + 1 / device.t1) / (2 * np.pi),
+            "the spin cannot follow modulation_frequency, but each hop is taken to reach its steady state, "
+            "so the slope is flattered. Set modulation: square or sine, or modulate more slowly",
+        )
+    elif not device.derives("modulation_depth"):
+        yield Caution(
+            device.modulation_depth > _DEEP * rough_half_width(device),
+            "modulation_depth is well over the width of the line, whose passage the periodic state does not "
+            "resolve. Lower it",
+        )

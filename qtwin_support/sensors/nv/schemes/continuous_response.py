@@ -20,12 +20,22 @@ from qtwin_support.sensors.declarations import Coefficients, Reading
 from qtwin_support.sensors.members import Members, members
 from qtwin_support.sensors.nv import coefficients as terms
 from qtwin_support.sensors.nv.coefficients import detuned
-from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
 from qtwin_support.sensors.nv.operators import EXCITED, ten_level_model
-from qtwin_support.sensors.nv.schemes.line import line_dilution, lock_in, steady_terms, undriven_level
+from qtwin_support.sensors.nv.optics import lit_members
+from qtwin_support.sensors.nv.schemes.line import (
+    best_phase,
+    is_modulated,
+    line_dilution,
+    lock_in,
+    modulated_members,
+    periodic_solve,
+    steady_terms,
+    undriven_level,
+)
 from qtwin_support.sensors.nv.schemes.scheme import OF_POWER, as_laser_noise, held_tangents
 
 Gain = Callable[[Any], np.ndarray]
+Coupling = Callable[[Any], Coefficients]
 
 _CHANNELS = (AMBIENT, "phase", "amplitude", "laser", "detector")
 # A window's variance is integrated on these frequencies (Hz), with the gain solved at every few.
@@ -34,7 +44,7 @@ _GRID = np.exp(_STEP * np.arange(-200, 241))
 
 
 @dataclass(frozen=True)
-class LockIn:
+class Demodulation:
     """The gains of what moves the flanks `apart`, and of what moves them `together`."""
 
     window: Any
@@ -99,7 +109,7 @@ def continuous_responses(device: Any, reading: Reading, names: Sequence[str]) ->
     paths |= {name: getattr(gains, name)() for name in names if name in _CHANNELS}
     paths |= {n: _scaled(gains.laser(), as_laser_noise(device, n)) for n in names if n in OF_POWER}
     settings = (device.readout_window, device.modulation_frequency, device.time_constant)
-    transfers = {name: LockIn(*settings, *paths[name]) for name in names}
+    transfers = {name: Demodulation(*settings, *paths[name]) for name in names}
     return Responses(reading.duration, transfers, device.time_constant, folds=False)
 
 
@@ -142,7 +152,10 @@ class _MeasuredLine:
 
     def phase(self) -> tuple[Gain, Gain | None]:
         # A phase x is a detuning of i f x, which the lock-in cannot tell from a field.
-        field, per_hertz = self.ambient()[0], 1 / (GYROMAGNETIC_RATIO * self.device.field_gain())
+        field, per_hertz = (
+            self.ambient()[0],
+            per_slope(1.0, self.device.hertz_per_tesla() * self.device.field_gain()),
+        )
         return lambda f: 1j * f * per_hertz * field(f), None
 
     def amplitude(self) -> tuple[Gain, Gain | None]:
@@ -150,59 +163,95 @@ class _MeasuredLine:
 
     def laser(self) -> tuple[Gain, Gain]:
         device, size = self.device, self.laser_left * self.per_signal
-        offsets = (terms.detuning(device) + side * device.number("modulation_depth") for side in (1, -1))
-        level = 1 - sum(device.dip / (1 + (2 * x / device.linewidth) ** 2) for x in offsets) / 2
+        level = lock_in(device, with_slope=False)[1]
         return _flat(size * self.signal), _flat(size * level)
 
     def detector(self) -> tuple[Gain, Gain | None]:
-        swing = self.device.bright_rate() * self.dilution / self.device.counts_per_noise_unit()
+        swing = (
+            self.device.bright_rate()
+            * self.dilution
+            / self.device.counts_per(self.device.noise["detector"].unit)
+        )
         return _flat(0.0), _flat(per_slope(self.per_signal, swing))
 
 
 class _SolvedLine(_MeasuredLine):
-    """The spin's own response, from the resolvent on each flank."""
+    """The spin's own response: that of the periodic state to a field, and otherwise that on each flank."""
 
     @cached_property
-    def _members(self) -> Members:
-        return members(self.device)
+    def _depth(self) -> Batched:
+        return self.device.number("modulation_depth")
 
     @cached_property
-    def _flanks(self) -> list[Coefficients]:
-        depth = self.device.number("modulation_depth")
-        return [steady_terms(detuned(self._members.device, side * depth)) for side in (1, -1)]
+    def _flanks(self) -> list[Members]:
+        return [members(detuned(self.device, side * self._depth)) for side in (1, -1)]
 
     @cached_property
     def _per_excited(self) -> Batched:
         return self.per_signal / value(undriven_level(self.device))
 
-    def _gain(self, coefficients: Coefficients, coupling: Coefficients) -> Gain:
-        model = ten_level_model(self.device.excited_state)
-        gain, ensemble = resolvent(model, coefficients, EXCITED, coupling)[0], self._members
-        if not ensemble.axes:
-            return gain
-        ndim = np.ndim(ensemble.weights) - ensemble.axes
+    def _gain(self, ensemble: Members, coupling: Coupling, driven: bool = True) -> Gain:
+        member, model = ensemble.device, ten_level_model(self.device.excited_state)
+        return _summed(ensemble, resolvent(model, steady_terms(member, driven), EXCITED, coupling(member))[0])
 
-        def summed(frequency: Any) -> np.ndarray:
-            # The members' axes go between the frequencies' own and those of the batch.
-            f = np.array(frequency, ndmin=ndim)
-            return ensemble.total(gain(np.expand_dims(f, tuple(range(-ndim - ensemble.axes, -ndim)))))
-
-        return summed
-
-    def _paths(self, coupling: Coefficients) -> tuple[Gain, Gain]:
+    def _on_flanks(self, coupling: Coupling) -> tuple[Gain, Gain]:
         (above, below), size = (self._gain(flank, coupling) for flank in self._flanks), self._per_excited / 2
         return lambda f: size * (above(f) - below(f)), lambda f: size * (above(f) + below(f))
 
+    def _paths(self, coupling: Coupling) -> tuple[Gain, Gain]:
+        apart, together = self._on_flanks(coupling)
+        if self.device.waveform == "hop" and self.device.derives("slope"):
+            return apart, together
+        # A real lock-in keeps only a part of what a hop would see, of this as of a field.
+        kept = per_slope(1.0, self._on_flanks(_field)[0](0.0).real)
+        return lambda f: kept * apart(f), together
+
     def ambient(self) -> tuple[Gain, Gain | None]:
-        return self._paths(self.device.zeeman(self.device.field_gain()))[0], None
+        if not is_modulated(self.device):
+            return self._paths(_field)[0], None
+        ensemble = modulated_members(self.device, self._depth)
+        sidebands = periodic_solve(ensemble.device).response(_field(ensemble.device))
+        both = _summed(ensemble, sidebands, trailing=1)
+        slope = both(0.0)[..., 1]
+        phase = best_phase(slope)
+        weights = (
+            np.stack([phase, phase.conj()], axis=-1) * per_slope(0.5, (slope * phase.conj()).real)[..., None]
+        )
+
+        def gain(frequency: Any) -> np.ndarray:
+            # One frequency at a time, since each takes a periodic solve of every member.
+            if np.ndim(frequency) > np.ndim(slope):
+                return np.array([gain(f) for f in frequency])
+            return (weights * both(frequency)).sum(axis=-1)
+
+        return gain, None
 
     def amplitude(self) -> tuple[Gain, Gain | None]:
-        return self._paths({name: x for name, x in self._flanks[0].items() if "drive" in name})
+        return self._paths(
+            lambda member: {name: x for name, x in steady_terms(member).items() if "drive" in name}
+        )
 
     def laser(self) -> tuple[Gain, Gain]:
-        light = terms.pumping(self._members.device.pump_power())
-        (apart, together), left = self._paths(light), self.laser_left
-        undriven = self._gain(steady_terms(self._members.device, driven=False), light)
+        (apart, together), left = self._paths(_light), self.laser_left
+        undriven = self._gain(lit_members(self.device), _light, driven=False)
         # The centres that the microwaves miss shine too.
         others = (per_slope(1.0, self.dilution) - 1) * self._per_excited
         return lambda f: left * apart(f), lambda f: left * (together(f) + others * undriven(f))
+
+
+def _field(member: Any) -> Coefficients:
+    return member.zeeman(member.field_gain())
+
+
+def _light(member: Any) -> Coefficients:
+    return terms.pumping(member.pump_power())
+
+
+def _summed(ensemble: Members, gain: Gain, trailing: int = 0) -> Gain:
+    """The members' axes go between the frequencies' own and those of the batch."""
+    if not ensemble.weights:
+        return gain
+    axes = tuple(range(-ensemble.batch_ndim - len(ensemble.weights), -ensemble.batch_ndim))
+    return lambda f: ensemble.total(
+        gain(np.expand_dims(np.array(f, ndmin=ensemble.batch_ndim), axes)), trailing
+    )

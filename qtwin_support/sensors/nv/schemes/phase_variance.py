@@ -24,12 +24,12 @@ _SAMPLED = 2 * WEAK_VARIANCE
 def ceiling(device: NVParts) -> Any:
     """The frequency (Hz) at which traces end, and so where instantaneous pulses stop feeling a noise."""
     whole = device.baseline
-    if np.isfinite(whole.rabi).all():
+    if np.isfinite(whole.number("rabi")).all():
         return np.inf
     step: Any = whole.time_step
     if whole.derives("time_step"):
         step = rounded_step(trace_grid(whole)[1])
-    return np.where(np.isinf(whole.rabi), 0.5 / step, np.inf)
+    return np.where(np.isinf(whole.number("rabi")), 0.5 / step, np.inf)
 
 
 def phase_variances(device: NVParts) -> dict[str, Batched]:
@@ -86,7 +86,7 @@ def _of_amplitude(device: NVParts, intervals: list[Interval]) -> list[Piece]:
     driven = [interval for interval in intervals if interval.step.kind == "microwave"]
     if not driven:
         return []
-    angles = (i.step.angle or 2 * np.pi * device.rabi * i.duration for i in driven)
+    angles = (i.step.angle or 2 * np.pi * device.number("rabi") * i.duration for i in driven)
     return [box(0.0, sum(i.duration for i in driven) / len(driven), np.sqrt(sum(x * x for x in angles)))]
 
 

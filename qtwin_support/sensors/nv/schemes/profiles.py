@@ -13,7 +13,7 @@ from qtwin_support.engine.segments import Segment
 from qtwin_support.noise.profile import ORDER, Piece, area, box, nodes, sampled
 from qtwin_support.sensors.channels.noisy import AMBIENT
 from qtwin_support.sensors.declarations import Coefficients
-from qtwin_support.sensors.nv.coefficients import pumping
+from qtwin_support.sensors.members import Members
 from qtwin_support.sensors.nv.operators import BRIGHT, ten_level_model
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.schemes.phase_variance import IN_PULSES
@@ -46,9 +46,11 @@ class _Span(NamedTuple):
     turns: Any = 0.0
 
 
-def cycle_profiles(cycle: list[Program], readout: Readout, channels: Sequence[str]) -> list[ShotProfiles]:
+def cycle_profiles(
+    ensembles: list[Members], cycle: list[Program], readout: Readout, channels: Sequence[str]
+) -> list[ShotProfiles]:
     """For each shot of the cycle, summed over the members. All shots have the same pieces."""
-    device, total = readout.members.device, readout.members.total
+    device = ensembles[0].device
     model, shots = ten_level_model(device.excited_state), _sequences(device, cycle, channels)
     observable: Any = BRIGHT
     initial, start, dark, swing = BRIGHT, 0.0, 0.0, 1.0
@@ -58,7 +60,10 @@ def cycle_profiles(cycle: list[Program], readout: Readout, channels: Sequence[st
         initial, observable, dark, swing = readout.initial, "photons", readout.dark, readout.swing
         start = -sum(span.duration for span in before)
     solved = [sensitivities(model, initial, [x for span in s for x in span.steps], observable) for s in shots]
-    found = [ShotProfiles((total(mean) - dark) / swing, {n: [] for n in channels}) for mean, _ in solved]
+    found = [
+        ShotProfiles((ensemble.total(mean) - dark) / swing, {n: [] for n in channels})
+        for ensemble, (mean, _) in zip(ensembles, solved, strict=True)
+    ]
     place, factor = 0, 1 / np.asarray(swing)[..., None]
     for span in shots[0]:
         steps = [values[place : place + len(span.steps)] for _, values in solved]
@@ -67,8 +72,9 @@ def cycle_profiles(cycle: list[Program], readout: Readout, channels: Sequence[st
             begins, lasts = (
                 _as_if_finite(device, start, span) if name in IN_PULSES else (start, span.duration)
             )
-            for shot, values in zip(found, each, strict=True):
-                shot.profiles[name].append(_piece(begins, lasts, factor * total(values, trailing=1), span))
+            for shot, ensemble, values in zip(found, ensembles, each, strict=True):
+                summed = factor * ensemble.total(values, trailing=1)
+                shot.profiles[name].append(_piece(begins, lasts, summed, span))
         start, place = start + span.duration, place + len(span.steps)
     return found
 
@@ -95,7 +101,7 @@ def _piece(start: Any, duration: Any, values: np.ndarray, span: _Span) -> Piece:
 
 def _as_if_finite(device: NVParts, start: Any, span: _Span) -> tuple[Any, Any]:
     """Switching `pulses` off makes them perfect, but leaves them as deaf to fast noise as they were."""
-    if np.all(span.duration > 0) or np.isinf(device.baseline.rabi).all():
+    if np.all(span.duration > 0) or np.isinf(device.baseline.number("rabi")).all():
         return start, span.duration
     width = np.where(span.duration > 0, 0.0, pulse_length(device.baseline, 2 * np.pi) * span.turns)
     return start - width / 2, span.duration + width
@@ -152,9 +158,9 @@ def _laser_pulses(
 ) -> tuple[list[_Span], list[_Span]]:
     """The light before and after the sequence. Of a long preparation, only the end is remembered."""
     first, *before = readout.before
-    remembered = np.minimum(
-        first.duration, _MEMORY / pumping(device.baseline.pump_power())["pump"] + _SINGLET_MEMORY
-    )
+    # The wings of a Gaussian beam remember all of it.
+    memory = np.inf if device.is_gaussian else 2 * _MEMORY / device.baseline.pump_rate() + _SINGLET_MEMORY
+    remembered = np.minimum(first.duration, memory)
     # A pulse that is remembered whole has the same timing in every cell, however bright it is.
     remembered = first.duration if np.all(remembered == first.duration) else remembered
     forgotten = first.duration - remembered

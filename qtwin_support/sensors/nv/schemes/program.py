@@ -13,8 +13,9 @@ from qtwin_support.sensors.channels.traces import NoiseRequest, rounded_step
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.device import hooks
 from qtwin_support.sensors.nv import coefficients as terms
-from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
+from qtwin_support.sensors.nv.carbon import bath_exponent
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.coherence import CARBON
 from qtwin_support.sensors.nv.parts.common import Stretch
 from qtwin_support.sensors.nv.schemes.timeline import (
     Interval,
@@ -25,6 +26,7 @@ from qtwin_support.sensors.nv.schemes.timeline import (
     sensing_start,
     timeline,
     total_length,
+    waits_between_flips,
 )
 from qtwin_support.sensors.nv.sequences import (
     Step,
@@ -105,7 +107,7 @@ class Program:
 
     def _upper_tone(self) -> Batched:
         """How far (Hz) the second tone of a double-quantum pulse lies above the carrier."""
-        return 2 * GYROMAGNETIC_RATIO * self.device.tuned_bias()
+        return 2 * self.device.tuned_splitting()
 
     def _light(self, step: Step) -> Coefficients:
         return terms.pumping(self.device.pump_power() if step.kind == "laser" else self.device.leaked_power())
@@ -117,16 +119,22 @@ class Program:
     def _turns(self, interval: Interval) -> Batched:
         """How far a microwave step turns the spin on resonance."""
         device, step = self.device, interval.step
-        instantaneous = np.isinf(device.rabi)
+        instantaneous = np.isinf(device.number("rabi"))
         if step.angle is None:
             # A drive of a given length keeps its strength when pulse errors are switched off.
-            turns = np.where(instantaneous, device.baseline.rabi, device.rabi) * interval.duration
+            turns = (
+                np.where(instantaneous, device.baseline.number("rabi"), device.number("rabi"))
+                * interval.duration
+            )
         elif device.derives("calibrated_rabi"):
             turns = step.angle / (2 * np.pi)
         else:
-            strength = np.where(instantaneous, device.calibrated_rabi, device.rabi) / device.calibrated_rabi
+            strength = (
+                np.where(instantaneous, device.calibrated_rabi, device.number("rabi"))
+                / device.calibrated_rabi
+            )
             turns = step.angle / (2 * np.pi) * strength
-        return turns * (1 + device.amplitude_error)
+        return turns * device.drive_factor()
 
     def _drive(self, interval: Interval) -> Coefficients:
         if interval.step.kind != "microwave":
@@ -192,9 +200,15 @@ class Program:
 def _decay_rate(device: NVParts, intervals: list[Interval]) -> Batched:
     """The rate that gives the sequence's own decay. A drive with no free precession feels plain 1/T2*."""
     if sum(interval.step.kind == "microwave" for interval in intervals) < 2:
-        return device.dephasing_rate()
+        return device.homogeneous_rate()
     sequence = device.pulses
-    return device.decay_rate(free_time(intervals), refocusing_pulses(sequence), has_two_tones(sequence))
+    time, two_tones = free_time(intervals), has_two_tones(sequence)
+    rate = device.decay_rate(time, refocusing_pulses(sequence), two_tones)
+    if is_fixed_at(collapses := device.get(CARBON), 0):
+        return rate
+    field = np.abs(device.number("bias_field")) / device.bias_alignment().along
+    exponent = bath_exponent(*waits_between_flips(intervals), field, device.carbon13, (int(two_tones), -1))
+    return rate + collapses * exponent / np.where(time > 0, (4 if two_tones else 1) * time, 1.0)
 
 
 def probes(device: NVParts) -> list[str]:

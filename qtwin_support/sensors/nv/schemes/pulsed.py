@@ -12,20 +12,35 @@ from qtwin_support.noise.spectra import Line
 from qtwin_support.sensors.channels.noisy import analysis_frequency, shared_noise
 from qtwin_support.sensors.channels.transfer import Responses
 from qtwin_support.sensors.declarations import Caution, Output, Reading
-from qtwin_support.sensors.members import member_count
+from qtwin_support.sensors.members import Members, member_count
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import sequences
+from qtwin_support.sensors.nv.carbon import lattice_sites
 from qtwin_support.sensors.nv.coefficients import largest_detuning
 from qtwin_support.sensors.nv.optics import dilution, ensemble_contrast
 from qtwin_support.sensors.nv.parts import NVParts
-from qtwin_support.sensors.nv.parts.coherence import DEPHASING
-from qtwin_support.sensors.nv.parts.common import NUCLEUS, STRAINS
+from qtwin_support.sensors.nv.parts.coherence import CARBON, DEPHASING
+from qtwin_support.sensors.nv.parts.common import OF_SPIN, STRAINS
 from qtwin_support.sensors.nv.parts.detector import early_gate
+from qtwin_support.sensors.nv.schemes.line import steady_emission
 from qtwin_support.sensors.nv.schemes.phase_variance import IN_PULSES, bath_loss, phase_variances
 from qtwin_support.sensors.nv.schemes.program import Program, noise_requests, probes
 from qtwin_support.sensors.nv.schemes.pulsed_response import pulsed_responses
-from qtwin_support.sensors.nv.schemes.readout import Measured, OpticalReadout, Readout, laser_time, readout_of
-from qtwin_support.sensors.nv.schemes.scheme import OF_DRIVE, OF_POWER, SPIN_OUTPUTS, NVScheme
+from qtwin_support.sensors.nv.schemes.readout import (
+    OpticalReadout,
+    Read,
+    Readout,
+    laser_time,
+    readout_of,
+)
+from qtwin_support.sensors.nv.schemes.scheme import (
+    COUNT_RATE,
+    OF_DRIVE,
+    OF_POWER,
+    OF_RABI,
+    SPIN_OUTPUTS,
+    NVScheme,
+)
 from qtwin_support.sensors.nv.schemes.timeline import (
     pulse_length,
     response,
@@ -56,8 +71,12 @@ _CHANNEL_FOR = {
     **dict.fromkeys(OF_POWER, "`laser`"),
 }
 # These place the steps of the solver, which have no tangents.
-_OF_TIMING = ("tau", "rabi", "calibrated_rabi", "signal_frequency", "signal_phase", "time_step")
-OF_ECHO = ("t2", "t2_stretch", "t2_scaling")
+_OF_TIMING = ("tau", *OF_RABI, "calibrated_rabi", "signal_frequency", "signal_phase", "time_step")
+OF_ECHO = ("t2", "t2_stretch", "t2_scaling", "t2_limit")
+# The light repolarises a centre in about this many excitations.
+_REPOLARISING = 4
+
+Cycle = tuple[list[Members], list[Program]]
 
 
 class Pulsed(NVScheme):
@@ -112,10 +131,10 @@ class Pulsed(NVScheme):
         """Whether two shots take turns, and the second is subtracted."""
         return self.device.is_cycled
 
-    def cycle(self, with_slope: bool = True) -> list[Program]:
-        """The one or two shots, each for all of the readout's members."""
-        ensemble = self.readout.members.device
-        return [Program(ensemble, opposite, with_slope) for opposite in (False, True)[: 1 + self.is_paired]]
+    def cycle(self, with_slope: bool = True) -> Cycle:
+        """The one or two shots: the members that each is solved for, and its program."""
+        ensemble, closings = self.readout.members(self.device), (False, True)[: 1 + self.is_paired]
+        return [ensemble] * len(closings), [Program(ensemble.device, x, with_slope) for x in closings]
 
     @cached_property
     def readout(self) -> Readout:
@@ -147,14 +166,33 @@ class Pulsed(NVScheme):
         return self._read([])[0]
 
     def mean_signal(self) -> Batched:
-        return _combined([shot[0] for shot in self._measure(self.cycle(with_slope=False))])
+        return _combined([shot.signal for shot in self._measure(self.cycle(with_slope=False))])
 
     def outputs(self) -> Mapping[str, Output]:
-        return SPIN_OUTPUTS
+        return SPIN_OUTPUTS | COUNT_RATE
 
     def signal(self) -> tuple[Reading, dict[str, Batched]]:
-        reading, spin = self._read(probes(self.device))
-        return reading, {"coherence": length_of(spin), "population": reading.signal}
+        reading, shots = self._read(probes(self.device))
+        return reading, self._spin_outputs(shots)
+
+    def _spin_outputs(self, shots: list[Read]) -> dict[str, Batched]:
+        # Leaked light polarises a little further than the references are, which would pass 1.
+        population = without_inner(_combined([shot.population for shot in shots]))
+        return {
+            "coherence": np.sqrt(sum(without_inner(x) ** 2 for x in shots[0].spin)),
+            "population": np.minimum(np.maximum(population, 0.0), 1.0),
+            "count_rate": self.count_rate(),
+        }
+
+    def count_rate(self) -> Batched:
+        device = self.device
+        if device.derives("collection") and device.derives("saturated_rate"):
+            return self.counts()[0]
+        return device.counts(lambda: steady_emission(device), 2.0)[0]
+
+    def rough_width(self) -> Batched:
+        rabi = self.device.number("rabi")
+        return np.hypot(np.where(np.isfinite(rabi), rabi, 0.0), self.device.dephasing_rate() / np.pi)
 
     def curve(self, x: Batched) -> Batched:
         scheme = type(self)(self.device.with_values({self.abscissa: x}))
@@ -165,40 +203,41 @@ class Pulsed(NVScheme):
         _, contrast = self.scale
         return (1 + contrast * (2 * signal - 1)) / (1 + contrast)
 
-    def _measure(self, cycle: list[Program], probed: Sequence[str] = ()) -> list[Measured]:
-        """What each shot of the cycle reads: [p, *probes] for the first, and [p] for a second.
+    def _measure(self, cycle: Cycle, probed: Sequence[str] = ()) -> list[Read]:
+        """What each shot of the cycle reads. Only the first is probed.
 
-        Each has the batch's shape. Under sampled noise its last axis holds the mean over the traces, and
-        then the means with each group of them left out. The traces are averaged before the shots are
+        Each number has the batch's shape. Under sampled noise its last axis holds the mean over the traces,
+        and then the means with each group of them left out. The traces are averaged before the shots are
         joined, and the members are summed last.
         """
-        device, readout = self.device, self.readout
+        device, readout, (ensembles, programs) = self.device, self.readout, cycle
         for name in (name for name in self.drift_steps() if isinstance(getattr(device, name), Jet)):
             raise InputError(f"{name}: this sequence is solved in steps, and has no tangent in it.")
 
         def solve(noise: Any) -> list[Batched]:
-            first, *second = cycle
+            first, *second = programs
             found = readout.measure(first.segments(noise, probe=bool(probed)), probed)
             return [*found, *(x for shot in second for x in readout.measure(shot.segments(noise), []))]
 
         averaged, size = list(device.averaged(solve, noise_requests(device))), readout.outputs + len(probed)
-        return readout.in_turn([averaged[:size], averaged[size:]][: len(cycle)])
+        return readout.in_turn([averaged[:size], averaged[size:]][: len(programs)], ensembles)
 
-    def _read(self, probed: Sequence[str]) -> tuple[Reading, list[Batched]]:
+    def _read(self, probed: Sequence[str]) -> tuple[Reading, list[Read]]:
         device, cycle = self.device, self.cycle()
-        (first, *spin), *second = self._measure(cycle, probed)
-        each = [first, *(shot[0] for shot in second)]
+        shots = self._measure(cycle, probed)
+        each = [shot.signal for shot in shots]
         bright, each = _combined(each), [without_inner(p) for p in each]
         photons, contrast = self.scale
         detected = 0.5 + contrast * (sum(each[1:], each[0]) / len(each) - 0.5)
         per_photon = detected if device.statistics == "poisson" else detected * (1 - detected)
         variance = np.divide(per_photon, photons * contrast * contrast / device.reference_cost)
         if not is_fixed_at(centres := device.number("centres"), np.inf):
+            centres = centres * self.readout.participation()
             variance = variance + sum(np.maximum(p * (1 - p), 0.0) for p in each) / (len(each) * centres)
-        length = total_length(cycle[0].intervals)
+        length = total_length(cycle[1][0].intervals)
         return Reading(
             without_inner(bright), self._slope(bright, length), variance, length + device.dead_time
-        ), spin
+        ), shots
 
     def _slope(self, bright: Batched, length: Batched) -> Batched:
         device, slope = self.device, tangent(bright, "field")
@@ -222,21 +261,34 @@ class Pulsed(NVScheme):
     def relative_cost(self) -> float:
         device = self.device
         solves = device.traces_at_once() * member_count(device, () if device.is_optical else STRAINS)
+        # The sum over the sites of carbon-13 holds a few numbers for each.
+        bath = len(lattice_sites()[0]) / 16 if np.any(device.get(CARBON)) else 0
         if device.excited_state == "secular":
-            return solves * ((8 if device.start == "steady" else 3) if device.is_optical else 1)
-        return 16.0 * max(member_count(device, [NUCLEUS]) if device.derives("contrast") else 1, solves)
+            return bath + solves * ((8 if device.start == "steady" else 3) if device.is_optical else 1)
+        return bath + 16.0 * max(member_count(device, OF_SPIN) if device.derives("contrast") else 1, solves)
 
     def unused(self) -> Mapping[str, str]:
         device = self.device
         found: dict[str, str] = {}
+        steps = steps_of(self.pulses())
         if not refocusing_pulses(self.pulses()):
             found |= dict.fromkeys(OF_ECHO, "without pi pulses")
-        elif not device.derives("t2"):
-            found |= dict.fromkeys(("t2_star", "stretch"), "where t2 replaces it")
+        elif device.has_t2:
+            found |= dict.fromkeys(("t2_star", "stretch", "t2_star_double"), "where t2 replaces it")
+        else:
+            found["stretch"] = "with pi pulses"
+        if sum(step.kind == "microwave" for step in steps) < 2:
+            found["stretch"] = "without a wait between two pulses"
         if not has_two_tones(self.pulses()):
             found["t2_star_double"] = "without a double-quantum sequence"
+        elif not device.derives("t2_star_double"):
+            found.setdefault("t2_star", "where t2_star_double replaces it")
+        if not any(step.taus for step in steps):
+            found["tau"] = "in a sequence that does not name it"
+        if is_fixed_at(device.signal_frequency, 0):
+            found["signal_phase"] = "while signal_frequency is zero"
         if not device.is_optical:
-            found["settling_time"] = "without an optical readout"
+            found |= dict.fromkeys(("settling_time", "start"), "without an optical readout")
         return found
 
     def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
@@ -259,7 +311,7 @@ class Pulsed(NVScheme):
             if name in IN_PULSES and not is_fixed_at(noise.scale, 0):
                 yield Caution(
                     np.any([np.isinf(part._bandwidth()).any() for part in noise.parts])
-                    & np.isinf(device.rabi),
+                    & np.isinf(device.number("rabi")),
                     f"instantaneous pulses feel {name} noise of every frequency, so the result depends on "
                     "time_step. Give the noise a cutoff, or set a finite rabi",
                 )
@@ -300,7 +352,7 @@ class Pulsed(NVScheme):
         steps = steps_of(self.pulses())
         if any(step.kind == "microwave" and step.angle is None for step in steps):
             yield Caution(
-                np.isinf(device.rabi),
+                np.isinf(device.number("rabi")),
                 "rabi: a drive of a given length needs a finite Rabi frequency. Set one",
             )
         if count := sum(step.pi_pulses for step in steps):
@@ -312,7 +364,7 @@ class Pulsed(NVScheme):
     def cautions(self) -> Iterator[Caution]:
         device = self.device
         # Beside a bath that is given as noise, t2_star is by design what no echo undoes.
-        if refocusing_pulses(self.pulses()) and device.derives("t2") and "field" not in device.noise:
+        if refocusing_pulses(self.pulses()) and not device.has_t2 and "field" not in device.noise:
             yield Caution(
                 np.isfinite(device.number("t2_star")),
                 "no t2 is given, so this echo decays as fast as a Ramsey fringe, and the result is too "
@@ -326,13 +378,19 @@ class Pulsed(NVScheme):
                 "the dead time is too short to hold the readout window, so the sensitivity is flattered. "
                 "Lengthen it",
             )
-            yield Caution(
-                (c.PUMP_RATE_PER_WATT * device.pump_power() * laser_time(device) < 1)
-                & (device.start != "steady"),
-                "the laser pulse excites a centre less than once, and the model carries no polarisation "
-                "from shot to shot, so the result is too gloomy. Set start: steady, raise the laser's "
-                "power, or lengthen dead_time",
-            )
+            if device.start != "steady":
+                yield Caution(
+                    _excitations(device) < 1,
+                    "the laser pulse excites a centre less than once, and the model carries no polarisation "
+                    "from shot to shot, so the result is too gloomy. Set start: steady, raise the laser's "
+                    "power, or lengthen dead_time",
+                )
+            elif not device.derives("contrast"):
+                yield Caution(
+                    _excitations(device) < 1,
+                    "the laser pulse excites a centre less than once, but contrast is taken as it was given, "
+                    "so the result is flattered. Raise the laser's power, or set contrast: model",
+                )
         yield Caution(
             _largest_phase(device) >= 0.25 * (1 - 1e-6),
             "the phase is at or past the top of the fringe (a quarter turn), where the slope vanishes and "
@@ -347,11 +405,13 @@ class Pulsed(NVScheme):
 
     def bias_cautions(self) -> Iterator[Caution]:
         device = self.device
-        yield Caution(
-            not (device.derives("linewidth") and device.derives("dip")),
-            "linewidth and dip describe a continuous-wave line, and play no part in this sequence. "
-            "To use them, set sequence: cw; or set both to none",
-        )
+        if device.is_optical and device.start == "steady" and device.derives("contrast"):
+            yield Caution(
+                (_excitations(device) < _REPOLARISING) & (device.calibration == "ideal"),
+                "the laser pulse is too weak to repolarise the spin, so relaxation lowers the whole count, "
+                "and an ideal calibration reads that as a field. Set calibration: device, or raise the "
+                "laser's power",
+            )
         if device.calibration == "ideal" and self.pulses() in (RAMSEY, DOUBLE_QUANTUM):
             wait = np.abs(response(timeline(device), 0.0)) * (2 if has_two_tones(self.pulses()) else 1)
             yield Caution(
@@ -362,8 +422,9 @@ class Pulsed(NVScheme):
             )
 
 
-def length_of(spin: Sequence[Batched]) -> Batched:
-    return np.sqrt(sum(without_inner(x) ** 2 for x in spin))
+def _excitations(device: NVParts) -> Batched:
+    """How often one laser pulse excites a centre that stays in its ground state."""
+    return device.pump_rate() * laser_time(device)
 
 
 def _combined(signals: Sequence[Batched]) -> Batched:
@@ -400,11 +461,11 @@ def _largest_phase(device: NVParts) -> np.ndarray:
     static, signal = device, 0.0
     if not is_fixed_at(device.signal_frequency, 0):
         static = device.with_values({"field": 0.0})
-        signal = c.GYROMAGNETIC_RATIO * np.abs(
+        signal = device.hertz_per_tesla() * np.abs(
             device.sensed_field() * response(intervals, device.number("signal_frequency"))
         )
     if has_two_tones(device.pulses):
         return 2 * (
-            c.GYROMAGNETIC_RATIO * np.abs(static.sensed_field()) * static_response(intervals) + signal
+            device.hertz_per_tesla() * np.abs(static.sensed_field()) * static_response(intervals) + signal
         )
     return largest_detuning(static) * static_response(intervals) + signal

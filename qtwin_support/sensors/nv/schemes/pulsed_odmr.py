@@ -1,22 +1,27 @@
 """Pulsed ODMR: one pi pulse in the dark, on either flank of the line in turn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, tangent, value
+from qtwin_support.engine.jet import Batched, tangent, value, variable
+from qtwin_support.sensors.channels.floor import without_noise
 from qtwin_support.sensors.declarations import Caution, Mechanism, Reading
+from qtwin_support.sensors.members import members
 from qtwin_support.sensors.nv import coefficients as terms
 from qtwin_support.sensors.nv.coefficients import detuned, largest_detuning
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.common import BEAM, NUCLEUS, STRAINS
 from qtwin_support.sensors.nv.schemes.program import Program, probes
-from qtwin_support.sensors.nv.schemes.pulsed import OF_ECHO, Pulsed, length_of
+from qtwin_support.sensors.nv.schemes.pulsed import OF_ECHO, Cycle, Pulsed
 from qtwin_support.sensors.nv.schemes.readout import FringeReadout
 from qtwin_support.sensors.nv.schemes.scheme import with_drive_kept
 from qtwin_support.sensors.nv.sequences import Sequence, Step
 
 # Detunings among which the steepest is sought, as parts of the line's rough half width.
 _TRIALS = np.linspace(0.2, 1.4, 13)
+# The detunings that resolve the line and its first side lobes, under a frozen spread.
+_DETUNINGS = 65
 _PI_PULSE = (Step("microwave", np.pi),)
 
 
@@ -24,7 +29,9 @@ class PulsedODMR(Pulsed):
     """The signal is half the difference of the two flanks, about one half. The pulse lasts 1/(2 rabi)."""
 
     abscissa = "detuning_error"
-    uses = Pulsed.uses - {"tau", "signal_phase", "stretch", "t2_star_double", *OF_ECHO} | {"modulation_depth"}
+    uses = Pulsed.uses - {"tau", "signal_phase", "t2_star_double", *OF_ECHO} | {
+        *("modulation_depth", "broadening", "t2")
+    }
     locks_to_line = True
     senses_static_field = True
     is_paired = True
@@ -32,30 +39,42 @@ class PulsedODMR(Pulsed):
     def pulses(self) -> Sequence:
         return _PI_PULSE
 
-    def cycle(self, with_slope: bool = True) -> list[Program]:
+    def spread_grid(self, member: NVParts) -> tuple[int, Batched]:
+        return _DETUNINGS, np.hypot(2 * member.number("rabi"), member.homogeneous_rate() / (2 * np.pi))
+
+    def cycle(self, with_slope: bool = True) -> Cycle:
         depth = self.device.number("modulation_depth")
-        return [self._shot(depth, with_slope), self._shot(-depth, with_slope)]
+        return self._shots([depth, -depth], with_slope)
 
     def signal(self) -> tuple[Reading, dict[str, Batched]]:
         """With the carrier held still, so that a sweep of detuning_error draws the line."""
-        ((bright, *spin),) = self._measure([self._shot()], probes(self.device))
-        return self.read(), {"coherence": length_of(spin), "population": bright}
+        return self.read(), self._spin_outputs(self._measure(self._shots([0.0]), probes(self.device)))
 
     def curve(self, x: Batched) -> Batched:
         scheme = type(self)(self.device.with_values({self.abscissa: x}))
-        return scheme.fluorescence(scheme._measure([scheme._shot()])[0][0])
+        return scheme.fluorescence(scheme._measure(scheme._shots([0.0]))[0].signal)
 
-    def _shot(self, offset: Batched = 0.0, with_slope: bool = False) -> Program:
-        return Program(detuned(self.readout.members.device, offset), with_slope=with_slope)
+    def _shots(self, offsets: list[Batched], with_slope: bool = False) -> Cycle:
+        # Under a frozen spread the field acts through the weights, so it is marked before they are made.
+        device = _sensing(self.device) if with_slope else self.device
+        ensembles = [self.readout.members(detuned(device, offset)) for offset in offsets]
+        return ensembles, [Program(ensemble.device, with_slope=False) for ensemble in ensembles]
+
+    def unused(self) -> Mapping[str, str]:
+        found = {name: why for name, why in super().unused().items() if name not in ("t2", "stretch")}
+        return found | (
+            {} if self.device.is_static else dict.fromkeys(("t2", "stretch"), "with broadening: rate")
+        )
 
     def steepest(self) -> Batched:
-        """Of the whole device's line. Like the pulse's length, it is a setting that follows no drift."""
-        device = self.device.baseline.with_values({"signal_frequency": 0.0})
+        """Of one hyperfine line."""
+        device = without_noise(self.device)
         scale = self._half_width(device)
         trials = _TRIALS.reshape(-1, *[1] * self.device.batch_ndim)
-        shot = Program(detuned(device, terms.detuning(device) + trials * scale))
-        (bright,) = FringeReadout(device).measure(shot.segments({}), [])
-        slopes = np.abs(tangent(bright, "field"))
+        tried = _sensing(detuned(device, terms.detuning(device) + trials * scale))
+        ensemble = members(tried, without=(BEAM, NUCLEUS, *STRAINS))
+        shot = Program(ensemble.device, with_slope=False).segments({})
+        slopes = np.abs(tangent(ensemble.total(FringeReadout(device).measure(shot, [])[0]), "field"))
         best = np.clip(value(slopes).argmax(axis=0), 1, len(_TRIALS) - 2)
         low, middle, high = (np.sum(slopes * (trials == _TRIALS[best + k]), axis=0) for k in (-1, 0, 1))
         curvature = 2 * middle - low - high
@@ -64,20 +83,20 @@ class PulsedODMR(Pulsed):
 
     @staticmethod
     def _half_width(device: NVParts) -> Batched:
-        return np.hypot(device.rabi, device.dephasing_rate() / (2 * np.pi))
+        return np.hypot(device.number("rabi"), device.dephasing_rate() / (2 * np.pi))
 
     def mechanisms(self, of_parts: list[Mechanism]) -> list[Mechanism]:
         return with_drive_kept(self.device, of_parts)
 
     def relative_cost(self) -> float:
-        return max(2 * super().relative_cost(), len(_TRIALS))
+        return max(2 * super().relative_cost(), len(_TRIALS) * (_DETUNINGS if self.device.is_static else 1))
 
     def check_responds(self) -> None:
         """It has no wait, and senses a static field."""
 
     def faults(self) -> Iterator[Caution]:
         yield Caution(
-            np.isinf(self.device.rabi),
+            np.isinf(self.device.number("rabi")),
             "rabi: pulsed-odmr needs a finite Rabi frequency. Set one, such as 1/(2 t2_star)",
         )
         yield Caution(
@@ -93,3 +112,7 @@ class PulsedODMR(Pulsed):
             "the transition has moved off the carrier, to where the signal is no longer linear. Retune the "
             "carrier, or raise rabi",
         )
+
+
+def _sensing(device: NVParts) -> NVParts:
+    return device.with_values({"field": variable(device.field, "field")})

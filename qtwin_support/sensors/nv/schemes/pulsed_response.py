@@ -46,7 +46,8 @@ class _Response:
     def shots(self) -> list[ShotProfiles]:
         lit = any(name in self.names for name in ("laser", *OF_POWER))
         channels = [AMBIENT, *(IN_PULSES & set(self.names)), *(["laser"] if lit else [])]
-        return cycle_profiles(self.scheme.cycle(), self.scheme.readout, channels)
+        ensembles, programs = self.scheme.cycle()
+        return cycle_profiles(ensembles, programs, self.scheme.readout, channels)
 
     @cached_property
     def own_slope(self) -> np.ndarray:
@@ -126,7 +127,9 @@ class _Response:
 
     def _detector(self) -> Cycle:
         (photons, contrast), device = self.scheme.scale, self.device
-        size = per_slope(device.readout_window * device.counts_per_noise_unit(), photons * contrast)
+        size = per_slope(
+            device.readout_window * device.counts_per(device.noise["detector"].unit), photons * contrast
+        )
         gate = [self._window(-size, gate=True)] if device.reference == "gate" else []
         return [[self._window(size), *gate]] * len(self.weights)
 

@@ -10,21 +10,28 @@ from qtwin_support.display import palette
 from qtwin_support.engine.jet import Batched, parts_of, tangent, value
 from qtwin_support.sensors.channels.noisy import AMBIENT, shared_noise
 from qtwin_support.sensors.channels.transfer import signal_tangents, wandering
-from qtwin_support.sensors.declarations import Caution, Mechanism, Output
+from qtwin_support.sensors.declarations import Caution, Mechanism, Output, Spread
 from qtwin_support.sensors.device import hooks
+from qtwin_support.sensors.nv.broadening import spread_members
 from qtwin_support.sensors.nv.coefficients import detuning
-from qtwin_support.sensors.nv.constants import GYROMAGNETIC_RATIO
 from qtwin_support.sensors.nv.optics import ensemble_contrast
 from qtwin_support.sensors.nv.parts import NVParts
+from qtwin_support.sensors.nv.parts.coherence import OWN_DETUNING
+from qtwin_support.sensors.nv.parts.common import FREQUENCY
+from qtwin_support.sensors.nv.parts.diamond import HYPERFINE_SHIFT
 from qtwin_support.sensors.nv.sequences import CONTINUOUS, Sequence, has_two_tones
 from qtwin_support.sensors.scheme import Scheme
 
 OF_POWER = ("laser_power", "intensity")
-OF_DRIVE = ("rabi", "amplitude_error")
+OF_RABI = ("rabi", "microwave_power", "rabi_efficiency")
+OF_DRIVE = (*OF_RABI, "amplitude_error")
 SPIN_OUTPUTS = {"coherence": Output("", "coherence"), "population": Output("", "population of m_s = 0")}
+COUNT_RATE = {"count_rate": Output("1/s", "count rate with no microwaves")}
 
 # The calibration was made at `temperature`, so what wanders is the offset from it.
 _STANDS_FOR = {"temperature": "temperature_offset"}
+# Keywords that are worked out once, and do not follow the wander of a parameter.
+_SETTINGS = ("signal_frequency", "modulation_depth")
 _DRIVE_ERRORS = Mechanism(
     "pulses", "Drive errors", palette.GREEN, {"amplitude_error": 0.0, "detuning_error": 0.0}, optional=True
 )
@@ -36,12 +43,38 @@ class NVScheme(Scheme):
     device: NVParts
     locks_to_line: ClassVar[bool] = False
     """Whether the carrier sits on one hyperfine line, and not at the middle of them all."""
-    settings: ClassVar[tuple[str, ...]] = ("signal_frequency",)
-    """Keywords that are worked out once, and do not follow the wander of a parameter."""
 
     @abstractmethod
     def counts(self) -> tuple[Batched, Batched]:
         """The bright level (counts a second), and the photons of a bright and a dark shot together."""
+
+    @abstractmethod
+    def rough_width(self) -> Batched:
+        """The full width (Hz) of the driven line, with no solve. Only warnings read it."""
+
+    def spread_grid(self, member: NVParts) -> tuple[int, Batched]:
+        """With `broadening: static`: how many detunings resolve a member's line, and its half width (Hz)."""
+        raise NotImplementedError
+
+    def spreads(self) -> Iterator[Spread]:
+        if not self.device.is_static:
+            return
+
+        count = self.spread_grid(self.device)[0]
+
+        def detunings(member: NVParts, k: np.ndarray) -> tuple[dict[str, Batched], Batched]:
+            scale = self.spread_grid(member)[1]
+            centre, frozen = detuning(member) - member.nuclear_shift(), member.dephasing_rate()
+            at, weights = spread_members(
+                k, count, value(scale), centre, frozen - member.homogeneous_rate(), member.stretch
+            )
+            return {OWN_DETUNING: at, HYPERFINE_SHIFT: 0.0}, weights
+
+        yield Spread(FREQUENCY, count, detunings)
+
+    def count_rate(self) -> Batched:
+        """The counts a second under steady light, with no microwaves."""
+        return self.counts()[0]
 
     def pulses(self) -> Sequence:
         """The microwave pulses of one shot."""
@@ -89,15 +122,12 @@ def hertz_per_unit(device: NVParts) -> dict[str, Batched]:
     0.01458
     """
     noise, channels = shared_noise(device), hooks(device).channels
-    found = {AMBIENT: GYROMAGNETIC_RATIO * device.field_gain()} if AMBIENT in noise else {}
+    found = {AMBIENT: device.hertz_per_tesla() * device.field_gain()} if AMBIENT in noise else {}
     moving = {name: _STANDS_FOR.get(name, name) for name in noise if name not in channels}
     if not moving:
         return found
     moved = device.as_baseline().with_values(wandering(device, list(dict.fromkeys(moving.values()))))
-    if has_two_tones(device.pulses):
-        line = GYROMAGNETIC_RATIO * (moved.number("bias_field") + moved.sensed_field())
-    else:
-        line = detuning(moved)
+    line = moved.half_splitting(moved.axial_zeeman()) if has_two_tones(device.pulses) else detuning(moved)
     shifting = {name: path for name, path in moving.items() if ("", path) in parts_of(line)}
     return found | {name: np.abs(tangent(line, path, outer=True)) for name, path in shifting.items()}
 
@@ -113,9 +143,10 @@ def held_tangents(
     """The derivative of `output` in each parameter, with the carrier, the pulses and the calibration held."""
     if not names:
         return {}
-    settings = {name: value(device.number(name)) for name in device.scheme.settings if device.derives(name)}
-    if "rabi" in names and device.derives("calibrated_rabi") and np.isfinite(device.baseline.rabi).all():
-        settings["calibrated_rabi"] = device.baseline.rabi
+    settings = {name: value(device.number(name)) for name in _SETTINGS if device.derives(name)}
+    drifts = any(name in OF_RABI for name in names)
+    if drifts and device.derives("calibrated_rabi") and np.isfinite(device.baseline.number("rabi")).all():
+        settings["calibrated_rabi"] = device.baseline.number("rabi")
     held = device.with_values(settings)
 
     def moved(values: dict[str, Batched]) -> Batched:

@@ -1,6 +1,7 @@
 """Swept ODMR: the carrier runs evenly across the line, and a fit finds its centre."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,11 +66,11 @@ class Swept(SteadyLight):
         return -detuning(self.device)
 
     def _scan(self) -> _Scan:
-        """Gauss-Legendre nodes in the arctangent of the distance from each line, out to halfway to the next."""
-        device, span = self.device, self.device.sweep_span
+        """Gauss-Legendre nodes in the arctangent of the distance from each line, halfway to the next."""
+        device, span = self.device, self.device.number("sweep_span")
         lines = [0.0] if device.has_measured_line else np.unique(-device.hyperfine_offsets())
         centres = [value(detuning(device) + x * device.hyperfine_scale) for x in lines]
-        between = [(a + b) / 2 for a, b in zip(centres, centres[1:], strict=False)]
+        between = [(a + b) / 2 for a, b in pairwise(centres)]
         edges = [-span / 2, *(np.minimum(np.maximum(x, -span / 2), span / 2) for x in between), span / 2]
         width, ones = value(rough_half_width(device)), [1] * device.batch_ndim
         nodes, weights = (x.reshape(-1, *ones) for x in np.polynomial.legendre.leggauss(_POINTS))
@@ -98,8 +99,10 @@ class Swept(SteadyLight):
             # A phase is the integral of a frequency, so it is weighted by the steps of that weighting.
             per_hertz = per_slope(gains["phase"], 2 * np.pi * lengths)
             middles = ends - lengths / 2
-            profiles["phase"] = list(map(box, middles[:-1], np.diff(middles, axis=0), np.diff(per_hertz, axis=0)))
-        passage = device.sweep_time * rough_half_width(device) / device.sweep_span
+            profiles["phase"] = list(
+                map(box, middles[:-1], np.diff(middles, axis=0), np.diff(per_hertz, axis=0))
+            )
+        passage = device.sweep_time * rough_half_width(device) / device.number("sweep_span")
         harmonics = int(np.clip(2 * np.max(reading.duration / passage), HARMONICS, _MAX_HARMONICS))
         transfers = {name: Shots(x, reading.duration, harmonics=harmonics) for name, x in profiles.items()}
         return Responses(reading.duration, transfers)
@@ -114,20 +117,20 @@ class Swept(SteadyLight):
     def faults(self) -> Iterator[Caution]:
         yield Caution(
             self.device.derives("sweep_span"),
-            "sweep_span: swept-odmr needs the range that it sweeps. Give a few widths of the line, such as 4 MHz",
+            "sweep_span: swept-odmr needs the range that it sweeps. Give a few line widths, such as 4 MHz",
         )
         yield from super().faults()
 
     def cautions(self) -> Iterator[Caution]:
         device, width = self.device, rough_half_width(self.device)
         yield Caution(
-            largest_detuning(device) + 1.5 * width > device.sweep_span / 2,
-            "the sweep does not cover both flanks of the line, so a fit could not also find its width and its "
-            "depth. Widen sweep_span, or retune the carrier",
+            largest_detuning(device) + 1.5 * width > device.number("sweep_span") / 2,
+            "the sweep does not cover both flanks of the line, so a fit could not also find its width and "
+            "its depth. Widen sweep_span, or retune the carrier",
         )
         following = width if device.has_measured_line else repolarising_rate(device)
         yield Caution(
-            following * device.sweep_time * width < device.sweep_span,
+            following * device.sweep_time * width < device.number("sweep_span"),
             "the sweep crosses the line faster than the spin can follow, but each point is taken to reach "
             "its steady state. Lengthen sweep_time",
         )
@@ -148,7 +151,7 @@ def _changes(device: NVParts, scan: _Scan, reading: Reading, names: Sequence[str
     if "amplitude" in names:
         found["amplitude"] = found["amplitude_error"] * (1 + device.amplitude_error)
     if "detector" in names:
-        found["detector"] = device.counts_per_noise_unit() / rate
+        found["detector"] = device.counts_per(device.noise["detector"].unit) / rate
     if power in found:
         # A level that was given as a number does not say so, but it follows the light too.
         of_level = 0.0 if device.level_follows_light else scan.light / device.number(power)

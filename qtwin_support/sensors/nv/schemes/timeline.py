@@ -1,6 +1,7 @@
 """When each step of a device's sequence happens, and how the sequence answers to a field."""
 
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def envelope(shape: str) -> Envelope:
 def pulse_length(device: NVParts, angle: float) -> Batched:
     """The time (s) that the microwave source stays on for a turn by `angle`; 0 if `rabi` is infinite."""
     length = angle / (2 * np.pi * envelope(device.pulse_shape).mean) / device.number("calibrated_rabi")
-    return np.where(np.isinf(device.rabi), 0.0, length)
+    return np.where(np.isinf(device.number("rabi")), 0.0, length)
 
 
 def timeline(device: NVParts) -> list[Interval]:
@@ -80,6 +81,23 @@ def free_time(intervals: list[Interval]) -> Batched:
     """From the start of the first microwave step to the end of the last: how long the spin has a phase."""
     driven = [interval for interval in intervals if interval.step.kind == "microwave"]
     return driven[-1].start + driven[-1].duration - driven[0].start if driven else 0.0
+
+
+def waits_between_flips(intervals: list[Interval]) -> tuple[list[int], dict[int, Batched]]:
+    """The waits between the middles of the pi pulses, by number, and the length that each number has."""
+    places = [k for k, interval in enumerate(intervals) if interval.step.angle is not None]
+    cuts = [places[0], *(k for k in places[1:-1] if intervals[k].step.flips), places[-1]]
+    numbers: dict[Any, int] = {}
+    waits, lengths = [], {}
+    for a, b in pairwise(cuts):
+        ends = [intervals[k] for k in (a, b) if k not in (places[0], places[-1])]
+        key = (tuple(x.step for x in intervals[a + 1 : b]), tuple(x.step.angle for x in ends))
+        waits.append(numbers.setdefault(key, len(numbers)))
+        if waits[-1] not in lengths:
+            lengths[waits[-1]] = (
+                sum(x.duration for x in intervals[a + 1 : b]) + sum(x.duration for x in ends) / 2
+            )
+    return waits, lengths
 
 
 def static_response(intervals: list[Interval]) -> np.ndarray:

@@ -3,7 +3,7 @@
 The D1 line is one Lorentzian of full width G, and the light lies a detuning d from it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -107,7 +107,7 @@ def _terms(device: Beam) -> Coefficients:
     return {"destruction": device.number("probe_relaxation")}
 
 
-def _unused(device: Beam) -> dict[str, str]:
+def _unused(device: Beam, _: Mapping[str, str]) -> dict[str, str]:
     return {} if np.any(device.probe_power > 0) else {"probe_detuning": "while probe_power is zero"}
 
 
