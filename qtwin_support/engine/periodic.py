@@ -108,7 +108,7 @@ class Cycle:
         orders = np.concatenate([np.arange(points // 2 + 1), np.arange(1 - (points + 1) // 2, 0)])
         source = -value(self.system.without_trace(read_coefficients(coupling)))[..., None, :, :] @ state
         seen = self.system.readout[0]
-        return lambda offset: value(self._solve(orders, offset, source))[..., [-1, 1], :, 0] @ seen
+        return lambda offset: value(self._solve(orders, offset, source))[..., 0][..., [-1, 1], :] @ seen
 
     def _solve(self, orders: np.ndarray, offset: Any, source: np.ndarray) -> Batched:
         """The harmonics x with (L(t) - d/dt) x = source. Given the orders from 0 up alone, x is real."""

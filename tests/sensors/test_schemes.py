@@ -32,6 +32,7 @@ PULSES = {**NV, "rabi": "8 MHz", "amplitude_error": 0.02, "leakage": 1e-3}
 MATERIAL = {"centres": "material", "nitrogen": "1 ppm", "nv_yield": 0.1, "thickness": "20 um"}
 LIT = {**MATERIAL, "collection": 0.1, "laser_power": "0.2 W", "beam_diameter": "40 um"}
 ECHO = {"sequence": "echo", "tau": "8 us", "t2": "20 us", "t2_stretch": 1.5, "signal_frequency": "matched"}
+STATIC = {"broadening": "static", "microwave_power": "10 dBm", "rabi_efficiency": "1.5 MHz/sqrt(W)"}
 # Each case is a preset, its settings, and points of the scheme's abscissa.
 CASES = {
     "ramsey": ("nv-lab", {**PULSES, "hyperfine": "14N", "tau": "0.4 us", "stretch": 1.5}, [1e-7, 5e-7]),
@@ -43,6 +44,19 @@ CASES = {
     "solved line": (
         "nv-lab",
         {**NV, **LIT, "sequence": "cw", "rabi": "0.2 MHz", "hyperfine": "15N", "modulation_frequency": 1e4},
+        [-3e5, 1e5],
+    ),
+    "beam": ("nv-ensemble", {**PULSES, "rabi_spread": 0.05, "ground_strain": "20 MHz"}, [1e-7, 5e-7]),
+    "carbon": (
+        "nv-single",
+        {**NV, "sequence": "cpmg-2", "tau": "9 us", "signal_frequency": 1e5},
+        [2e-6, 9e-6],
+    ),
+    "static pulses": ("nv-single", {**NV, **STATIC, "sequence": "pulsed-odmr"}, [-3e5, 1e5]),
+    "lock-in": ("nv-cw", {**NV, **STATIC, "beam_profile": "even"}, [-3e5, 1e5]),
+    "swept": (
+        "nv-lab",
+        {**NV, **LIT, "sequence": "swept-odmr", "rabi": 2e5, "sweep_span": 8e6, "sweep_time": 1e-3},
         [-3e5, 1e5],
     ),
     "measured line": ("nv-cw", NV, [-3e5, 1e5]),
@@ -122,7 +136,7 @@ def test_every_output_has_true_tangents_or_refuses(case):
             device.with_values({name: variable(device.get(name), name, outer=True)}).read()
 
 
-@pytest.mark.parametrize("case", ["solved line", "measured line"])
+@pytest.mark.parametrize("case", ["solved line", "measured line", "lock-in"])
 def test_the_odmr_lines_have_true_tangents(case):
     device = device_of(case, orientations=4)
     frequency = Lines.of(device).centres[0] + np.array([-2e5, 1e5])
@@ -151,6 +165,18 @@ def test_what_a_scheme_does_not_use_changes_nothing(case):
     assert_allclose(device.as_baseline().with_values(unused).read(), device.read(), rtol=1e-12, atol=0)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_what_a_scheme_uses_changes_something(case):
+    """The exceptions serve other outputs than the reading, or are cancelled at some operating points."""
+    device = device_of(case).as_baseline()
+    elsewhere = {"reference_field", "analysis_frequency", "time", "time_constant", "modulation_frequency"}
+    elsewhere |= {"bias_field", "temperature", "window", "thermal_tracking", "stress", "detuning_error"}
+    nominal = np.array(device.read())
+    for name, x in finite_parameters(device).items():
+        if name not in {*device.unused(), *elsewhere}:
+            assert np.any(np.array(device.with_values({name: 0.99 * x}).read()) != nominal), name
+
+
 def weak_noise(device):
     """A spectrum in every shared channel, and in a parameter of each part that has one."""
     sizes = {"T": 1e-10, "A": 1e-14}
@@ -159,7 +185,7 @@ def weak_noise(device):
     return {name: {"kind": "ou", "rms": x, "corner": "10 Hz"} for name, x in rms.items()}
 
 
-@pytest.mark.parametrize("case", ["ramsey", "pulsed-odmr", "solved line", "measured line"])
+@pytest.mark.parametrize("case", ["ramsey", "pulsed-odmr", "solved line", "measured line", "swept"])
 def test_a_scheme_works_the_same_under_another_name(case, monkeypatch):
     device = device_of(case)
     scheme = type(device.scheme)
@@ -195,7 +221,9 @@ def test_a_parts_shift_moves_every_odmr_line(case, name):
 
 
 @pytest.mark.parametrize("name", SHIFTS)
-@pytest.mark.parametrize("case", [case for case in NV_CASES if case not in ("echo", "double-quantum")])
+@pytest.mark.parametrize(
+    "case", [case for case in NV_CASES if case not in ("echo", "double-quantum", "carbon", "beam")]
+)
 def test_the_noise_of_a_shift_reads_as_a_field_and_warns_when_it_is_large(case, name):
     def with_noise(hertz):
         noise = {name: {"kind": "ou", "rms": abs(hertz * SHIFTS[name]), "corner": "10 Hz"}}
@@ -211,6 +239,15 @@ def test_the_noise_of_a_shift_reads_as_a_field_and_warns_when_it_is_large(case, 
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_budget_can_be_swept_over_what_is_sensed(case):
+    device = device_of(case, drift={"field": "1 nT"})
+    swept = qtwin.budget(device, sweep={"field": [device.field, 1.1 * device.field]}).data.isel(field=0)
+    alone = qtwin.budget(device).data
+    for name in ("sensitivity", "bias", "robustness"):
+        assert_allclose(swept[name], alone[name], rtol=1e-6, atol=0)
 
 
 def test_a_shift_of_both_levels_is_nothing_to_two_tones():

@@ -11,7 +11,7 @@ from qtwin_support.sensors.nv import zero_field_splitting
 from qtwin_support.sensors.nv.triplet import odmr_slopes
 
 BIAS = [1e-3, 2.2e-3, 4.1e-3]
-SOLVED = {"rabi": "200 kHz", "modulation_frequency": 0, "time_constant": 0}
+SOLVED = {"rabi": "200 kHz", "modulation": "hop", "modulation_frequency": 0, "time_constant": 0}
 
 
 def diamond(**settings):

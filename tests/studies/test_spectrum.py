@@ -49,6 +49,7 @@ def test_a_ramsey_shot_responds_as_a_mean_over_tau():
     assert "above 5 kHz is aliased" in str(result)
 
 
+@pytest.mark.filterwarnings("ignore:t2_star plays no part")
 def test_a_pulse_train_passes_a_band():
     data = qtwin.spectrum(bench(sequence="xy8-8", signal_frequency="matched", t2="1 ms")).data
     assert_allclose(data.bandwidth, 2 * 0.44295 / TAU, rtol=2e-3)

@@ -22,8 +22,8 @@ _TIMES = np.concatenate([np.linspace(0, 4, 81), np.linspace(4.5, 30, 52)])
 
 
 def spread_members(
-    k: np.ndarray, count: int, scale: np.ndarray, centre: Batched, rate: Batched, stretch: Batched
-) -> tuple[np.ndarray, Batched]:
+    k: np.ndarray, count: int, scale: Batched, centre: Batched, rate: Batched, stretch: Batched
+) -> tuple[Batched, Batched]:
     """The detunings (Hz) and the weights of the members `k`. `count` is a power of two, plus one.
 
     The spread lies about the detuning `centre`, and would give a Ramsey decay of exp(-(rate t)^stretch).

@@ -10,6 +10,7 @@ from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv.coefficients import splitting_shift
 from qtwin_support.sensors.nv.device import NVDevice
 from qtwin_support.sensors.nv.rates import zero_field_splitting
+from qtwin_support.sensors.nv.schemes.line import line_profile
 from qtwin_support.sensors.nv.triplet import ALIKE, AXES, odmr_lines, odmr_slopes, splitting_slopes
 
 # A direction that holds less than this part of the greatest information is not measured.
@@ -18,7 +19,7 @@ _UNSEEN = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Eight lines in rising order, each a multiplet of Lorentzians shaped like the device's own line.
+    """Eight lines in rising order, each a multiplet whose components are shaped like the device's own line.
 
     The centres, the shapes and `fluorescence` carry the device's tangents.
     """
@@ -35,6 +36,9 @@ class Lines:
     """(8, components): of the components of each multiplet, from its centre."""
     weights: np.ndarray
     """Their depths, against the deepest."""
+    widths: np.ndarray
+    depths: Batched
+    """Each component is a sum of Lorentzians of these widths, as parts of `width`, and these depths."""
 
     @classmethod
     def of(cls, device: NVDevice) -> Self:
@@ -60,11 +64,19 @@ class Lines:
         width, dip = device.line()
         # The device's dip is that of all the orientations that share the driven line.
         dips = np.isin(order // 2, present) * dip / len(driven)
-        return cls(centres[order], order // 2, slopes[order], dips, width, *_multiplet(device, field, order))
+        return cls(
+            centres[order],
+            order // 2,
+            slopes[order],
+            dips,
+            width,
+            *_multiplet(device, field, order),
+            *line_profile(device, width),
+        )
 
     def fluorescence(self, frequency: np.ndarray) -> np.ndarray:
         """As a part of the bright level. Lines that overlap add."""
-        shapes = self.weights / (1 + self._detunings(frequency) ** 2)
+        shapes = self.weights * np.sum(self.depths / (1 + self._detunings(frequency) ** 2), axis=-1)
         return 1 - np.sum(np.sum(shapes, axis=-1) * self.dips, axis=-1)
 
     def vector_sensitivity(self, rate: float) -> np.ndarray:
@@ -76,7 +88,8 @@ class Lines:
         deepest = (self.centres + self.offsets[:, self.weights.argmax()])[self.dips > 0]
         points = np.add.outer(deepest, np.array([-1, 1]) * self.width / (2 * np.sqrt(3))).ravel()
         x = self._detunings(points)
-        by_centre = -4 / self.width * self.dips * (self.weights * x / (1 + x * x) ** 2).sum(axis=-1)
+        slopes = (x / (1 + x * x) ** 2) @ (self.depths / self.widths) @ self.weights
+        by_centre = -4 / self.width * self.dips * slopes
         jacobian = by_centre @ np.c_[self.slopes, np.full(8, c.GYROMAGNETIC_RATIO)]
         information = jacobian.T / self.fluorescence(points) @ jacobian * rate / max(len(points), 1)
         sizes, directions = np.linalg.eigh(information)
@@ -85,8 +98,9 @@ class Lines:
         return np.where((directions[:3, ~seen] ** 2).sum(axis=1) > _UNSEEN, np.inf, np.sqrt(variance))
 
     def _detunings(self, frequency: np.ndarray) -> np.ndarray:
-        """(frequency, line, member), in half widths."""
-        return 2 * (frequency[:, None, None] - self.centres[:, None] - self.offsets) / self.width
+        """(frequency, line, component, Lorentzian), in half widths."""
+        away = frequency[:, None, None] - self.centres[:, None] - self.offsets
+        return away[..., None] / (self.width * self.widths / 2)
 
 
 def _multiplet(device: NVDevice, field: Batched, order: np.ndarray) -> tuple[Batched, np.ndarray]:

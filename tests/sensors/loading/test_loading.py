@@ -148,7 +148,7 @@ def test_choices_are_read_as_people_write_them(isotope):
 
 
 def test_a_fault_is_laid_at_the_users_file_and_never_at_a_preset(tmp_path):
-    with pytest.raises(InputError, match=r"^rabi: cw needs"):
+    with pytest.raises(InputError, match=r"^rabi: a solved line needs"):
         load("nv-lab", sequence="cw")
     path = tmp_path / "mine.yaml"
     path.write_text("extends: nv-lab\nsequence: xy8-8\nrabi: 1 MHz\n")

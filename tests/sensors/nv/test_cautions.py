@@ -57,7 +57,7 @@ def test_an_overturned_fringe_is_announced_where_the_bias_changes_sign():
         ({"centres": 1e14, "beam_diameter": "50 um", "laser_power": "10 W"}, {}, "absorb much"),
         ({"orientations": 4, "bias_vector": [1e-5, 0, 3e-3]}, {}, "another orientation"),
         ({"bias_vector": [0, 0, 0.02]}, {}, "across the driven axis"),
-        ({"linewidth": "1 MHz", "dip": 0.1}, {}, "set sequence: cw"),
+        ({"linewidth": "1 MHz", "dip": 0.1}, {}, "(linewidth|dip) plays no part with sequence: ramsey"),
         ({"hyperfine": "14N", "tones": 3}, {}, "its own line only"),
         ({"rejection": "40 dB"}, {}, "without a reference"),
         ({**CW, "modulation_frequency": "5 MHz"}, {}, "cannot follow"),

@@ -43,6 +43,7 @@ def eta(device):
         ({"sequence": "dq", "tau": "1 us", **MATERIAL}, 2 * (RATES.sum() - RATES[2])),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* plays no part")
 def test_a_decay_is_as_stated_and_dephasing_is_all_of_it(settings, exponent):
     device = paper(**settings)
     assert_allclose(qtwin.signal(device).data.coherence, np.exp(-exponent), rtol=1e-9)
@@ -120,6 +121,7 @@ def test_a_reference_doubles_the_variance_of_the_count(reference):
 @pytest.mark.parametrize(
     ("dip", "others"), [(0.03, {}), (0.3, {"tones": 3, "hyperfine": "14N", "contrast": 0.1})]
 )
+@pytest.mark.filterwarnings("ignore:.* plays no part")
 def test_a_measured_line_gives_the_textbook_sensitivity(dip, others):
     device = qtwin.load("nv-cw", dip=dip, reference="none", **others)
     expected = 4 / 27**0.5 * 0.48e6 / (GAMMA * dip * np.sqrt(6.4e-3 / CHARGE)) * np.sqrt(1 - 0.75 * dip)

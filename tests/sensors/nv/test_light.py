@@ -100,9 +100,9 @@ def over_the_beam(power, diameter, thickness, uneven=True, absorbed=True):
 @pytest.mark.parametrize(
     "beam", [(0.1, 1e-3, 2e-3), (1, 20e-6, 1e-6), (3, 5e-6, 1e-4), (1, 1e-4, 15e-3)], ids=str
 )
-@pytest.mark.filterwarnings("ignore:the shares of the sensitivity mean nothing")
+@pytest.mark.filterwarnings("ignore:the shares of the sensitivity mean nothing", "ignore:the two transitions")
 def test_a_gaussian_beam_is_the_sum_over_its_centres(beam):
-    """In weak light, past saturation, a thousand times past it, and in a diamond that absorbs it all."""
+    """In weak light, past saturation, a hundred times past it, and in a diamond that absorbs it all."""
     settings = dict(zip(("laser_power", "beam_diameter", "thickness"), beam, strict=True))
     device = nv(
         sequence="cw", rabi=2e5, t2_star=2e-6, modulation_depth=2e5, bias_field=0.03, **LAYER, **settings
@@ -317,7 +317,6 @@ def test_white_noise_in_a_sweep_adds_as_shot_noise_does():
 @pytest.mark.parametrize(
     "settings, cause",
     [
-        ({"beam_profile": "gaussian"}, "beam_diameter"),
         ({"beam_profile": "gaussian", "saturation_power": 1e-3}, "both give"),
         ({"sequence": "swept-odmr", "rabi": 1e5}, "sweep_span"),
         ({"microwave_power": "10 dBm"}, "rabi_efficiency"),
@@ -328,3 +327,53 @@ def test_white_noise_in_a_sweep_adds_as_shot_noise_does():
 def test_what_cannot_be_solved_is_refused(settings, cause):
     with pytest.raises(qtwin.InputError, match=cause):
         nv(**settings)
+
+
+def test_a_cell_of_a_sweep_has_the_members_that_it_has_alone():
+    powers = [0.05, 1.0, 30.0]
+    swept = qtwin.signal("nv-ensemble", sweep={"laser_power": powers}).data.sensitivity
+    assert_allclose(swept, [eta(qtwin.load("nv-ensemble", laser_power=x)) for x in powers], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("preset", ["nv-single", "nv-ensemble"])
+@pytest.mark.parametrize("readout", ["optical", "phase-cycled"])
+@pytest.mark.filterwarnings("ignore::qtwin_support.PhysicsWarning")
+def test_in_weak_light_the_population_is_that_of_one_shot(preset, readout):
+    """At the middle of the fringe, half of what the laser prepared is flipped, however little that was.
+
+    In the faintest light, relaxation during tau moves that by up to a tenth.
+    """
+    device = qtwin.load(preset, readout=readout, temperature_offset=0, beam_diameter=50e-6)
+    data = qtwin.signal(device, sweep={"laser_power": "1uW:1W:7:log"}).data
+    assert_allclose(data.population, 0.5, atol=0.1)
+    assert_allclose(data.population[-1], 0.5, atol=1e-3)
+    assert (data.coherence <= 1).all() and np.isfinite(data.sensitivity).all()
+
+
+def test_less_light_does_not_improve_a_given_contrast():
+    with pytest.warns(qtwin.PhysicsWarning, match="contrast is taken as it was given"):
+        found = qtwin.signal("nv-single", sweep={"laser_power": "0.05uW:100uW:6:log"}).data.sensitivity
+    assert_allclose(found, eta(qtwin.load("nv-single")), rtol=0.02, atol=0)
+
+
+def test_an_ideal_calibration_in_weak_light_is_warned_of():
+    with pytest.warns(qtwin.PhysicsWarning, match="too weak to repolarise"):
+        qtwin.budget(qtwin.load("nv-ensemble", beam_diameter=1e-3, calibration="ideal"))
+
+
+def test_one_centre_past_saturation_is_warned_of_ionisation():
+    with pytest.warns(qtwin.PhysicsWarning, match="ionises"):
+        qtwin.signal(qtwin.load("nv-single", contrast="model", laser_power=1e-3))
+
+
+@pytest.mark.parametrize("pump", [1e4, 1e6, 3e7])
+@pytest.mark.parametrize("rabi", [1e4, 1e6])
+def test_the_warnings_know_the_width_of_a_solved_line(pump, rabi):
+    device = centre(pump, rabi=rabi, t1=3e-3)
+    assert_allclose(device.scheme.rough_width(), device.line().width, rtol=0.15)
+
+
+def test_the_next_step_of_pulsed_odmr_is_true_when_it_is_followed():
+    device = qtwin.load("nv-lab", sequence="pulsed-odmr", rabi=1e5, t2_star=2e-6)
+    promised = qtwin.budget(device).data.sensitivity_without.sel(mechanism="dephasing")
+    assert_allclose(promised, eta(qtwin.load(device, t2_star="inf")), rtol=1e-9, atol=0)

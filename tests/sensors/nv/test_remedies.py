@@ -99,6 +99,7 @@ def test_the_whole_shot_matches_qutip(readout):
     assert_allclose(device.read().signal, expected, rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.* plays no part")
 def test_real_counts_cost_two_less_the_contrast():
     # A long wait leaves nothing in the singlet, which the fringe model does not know.
     settings = CLEAN | {"dead_time": "20 us", "settling_time": "10 us", "field": 0}

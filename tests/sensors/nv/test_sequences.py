@@ -25,6 +25,7 @@ def test_a_perfect_device_keeps_all_its_coherence(sequence, pulses):
 
 
 @pytest.mark.parametrize("sequence", ["echo", "xy8-1"])
+@pytest.mark.filterwarnings("ignore:.* plays no part")
 def test_pulses_refocus_a_detuning_but_not_markovian_dephasing(sequence):
     found = signal(sequence=sequence, t2=3e-6, field=3e-6)
     assert_allclose([found.coherence, found.population], [np.exp(-2 / 3), 0.5], rtol=1e-12)
@@ -157,6 +158,7 @@ def test_a_list_spells_out_a_named_sequence(device_file):
 
 
 @pytest.mark.parametrize("excited_state", ["secular", "full"])
+@pytest.mark.filterwarnings("ignore:.* plays no part")
 def test_a_laser_pulse_between_long_waits_repolarises(excited_state):
     steps = [{"microwave": "pi"}, {"wait": 1e-3}, {"laser": 1e-5}, {"wait": 1e-3}]
     flipped, direct = (

@@ -111,6 +111,7 @@ def one_long_trace(steps, channel, rms, corner, rabi, t2_star, shots=20_000):
 
 
 @pytest.mark.parametrize(("channel", "rms"), [("ambient", 1e-7), ("phase", 0.01), ("amplitude", 1e-4)])
+@pytest.mark.filterwarnings("ignore:tau plays no part")
 def test_an_open_system_scatters_as_shots_that_follow_one_trace(channel, rms):
     # The last pulse is off the quadrature, so that the amplitude matters to first order.
     steps = [(np.pi / 2, 10), (None, 30), (0.3, 10)]

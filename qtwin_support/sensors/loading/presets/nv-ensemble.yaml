@@ -5,7 +5,7 @@ sensor: nv
 
 sequence: ramsey
 tau: 4.63 us                    # ten beats of the 14N lines, which revive the fringe
-dead_time: 50 us                # illustrative
+dead_time: 6 us                 # illustrative
 t2_star: material
 nitrogen: 1 ppm                 # illustrative
 carbon13: 0.01 %                # illustrative: isotopically purified
@@ -19,14 +19,14 @@ centres: material
 nv_yield: 10 %                  # illustrative
 thickness: 100 um               # illustrative
 orientations: 4                 # as in most bulk diamond
-laser_power: 1 W                # illustrative
+laser_power: 0.5 W              # illustrative
 beam_diameter: 50 um            # illustrative: at 1/e^2
 beam_profile: gaussian
 leakage: -50 dB                 # illustrative
 collection: 10 %                # illustrative
 contrast: model                 # a measured one is taken as it is, with nv_minus_fraction: 1
 nv_minus_fraction: 0.73         # sourced: the brighter diamond of Leclerc et al. (2026), in weak light
-readout_window: 5 us            # illustrative
+readout_window: 1.5 us          # illustrative
 reference: beam                 # illustrative
 field: 0 nT                     # illustrative
 bias_field: 3 mT                # illustrative: along one of the four axes

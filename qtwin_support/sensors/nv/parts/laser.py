@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from qtwin_support.display import palette
-from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.engine.jet import Batched, is_fixed_at, value
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.sensors.assembled import Assembled
 from qtwin_support.sensors.declarations import Caution, Channel, Coefficients, Exclusive, Mechanism, Spread
 from qtwin_support.sensors.nv import constants as c
-from qtwin_support.sensors.nv.beam import beam_indices, beam_members
+from qtwin_support.sensors.nv.beam import BRIGHTEST, beam_indices, beam_members
 from qtwin_support.sensors.nv.operators import EXCITED, SPINS, projector, ten_level_model
 from qtwin_support.sensors.nv.parts.common import BEAM, NVPart, Stretch
 from qtwin_support.sensors.nv.parts.diamond import decay_rates
@@ -23,8 +23,6 @@ _RATIO = "Give the light that gets through, such as 1e-5 or -50 dB."
 _CONFOCAL_POWER_LIMIT = 0.1
 # The part of the light that the centres may absorb before the beam is no longer even along its path.
 _THIN = 0.3
-# How far past saturation the axis of a Gaussian beam may be, for its members to stand for it.
-_RESOLVED_SATURATION = 1e4
 UNEVEN, ABSORBED = "beam.uneven", "beam.absorbed"
 """The switches of a Gaussian beam's two losses: 1 is on, and 0 is off."""
 # What the paper's pump rate amounts to, in m^2.
@@ -78,7 +76,7 @@ class Laser(Assembled):
 
     @property
     def is_gaussian(self) -> bool:
-        return self.beam_profile == "gaussian" and not self.uses_intensity
+        return self.beam_profile == "gaussian" and not (self.derives("beam_diameter") or self.uses_intensity)
 
     def pump_rate(self) -> Batched:
         """How often (1/s) the light excites a centre in its ground state, R = sigma I / (h nu).
@@ -162,17 +160,23 @@ def _is_spread(device: Laser) -> bool:
 
 
 def _spreads(device: Laser) -> Iterator[Spread]:
+    if not _is_spread(device):
+        return
+    # A drift does not change the nodes.
+    rate, uneven = value(device.baseline.pump_rate()), device.get(UNEVEN)
+    indices = beam_indices(rate, uneven)
+
     def places(_: Laser, k: np.ndarray) -> tuple[dict[str, Batched], Batched]:
-        light, number = beam_members(k + indices.start, device.optical_depth(), uneven, device.get(ABSORBED))
+        light, number = beam_members(
+            k + indices.start, rate, device.optical_depth(), uneven, device.get(ABSORBED)
+        )
         return {_OWN_LIGHT: light}, number
 
-    if _is_spread(device):
-        indices = beam_indices(uneven := device.get(UNEVEN))
-        yield Spread(BEAM, len(indices), places)
+    yield Spread(BEAM, len(indices), places)
 
 
 def _unused(device: Laser, _: Mapping[str, str]) -> dict[str, str]:
-    found: dict[str, str] = {}
+    found = {"beam_profile": "without beam_diameter"} if device.derives("beam_diameter") else {}
     if device.uses_intensity:
         found |= dict.fromkeys(("laser_power", "beam_profile"), "where intensity replaces it")
     if not (device.derives("saturation_power") or device.derives("centres")):
@@ -183,10 +187,6 @@ def _unused(device: Laser, _: Mapping[str, str]) -> dict[str, str]:
 
 
 def _faults(device: Laser) -> Iterator[Caution]:
-    yield Caution(
-        device.is_gaussian and device.derives("beam_diameter"),
-        "beam_profile: a Gaussian beam needs its beam_diameter, at 1/e^2 of the intensity. Give one",
-    )
     if device.derives("centres"):
         yield Caution(
             (device.nitrogen == 0) | (device.nv_yield == 0) | (device.thickness == 0),
@@ -220,8 +220,8 @@ def cautions(device: Laser) -> Iterator[Caution]:
         )
     if _is_spread(device):
         yield Caution(
-            device.pump_rate() > _RESOLVED_SATURATION * device.rates.radiative / 5,
-            "the axis of the beam is over 10,000 times past saturation, where its wings are not resolved. "
+            device.pump_rate() > BRIGHTEST,
+            "the axis of the beam is hundreds of times past saturation, where its wings are not resolved. "
             "Check laser_power and beam_diameter",
         )
 

@@ -6,7 +6,7 @@ its own frequency. What moves them together, as the laser does, enters from arou
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ from qtwin_support.sensors.nv.schemes.scheme import OF_POWER, as_laser_noise, he
 Gain = Callable[[Any], np.ndarray]
 Coupling = Callable[[Any], Coefficients]
 
+# The table of a periodic state's gain, in Hz.
+_LOWEST, _HIGHEST, _PER_DECADE = 1.0, 1e6, 6
 _CHANNELS = (AMBIENT, "phase", "amplitude", "laser", "detector")
 # A window's variance is integrated on these frequencies (Hz), with the gain solved at every few.
 _STEP, _COARSE = 0.1, 8
@@ -218,13 +220,7 @@ class _SolvedLine(_MeasuredLine):
             np.stack([phase, phase.conj()], axis=-1) * per_slope(0.5, (slope * phase.conj()).real)[..., None]
         )
 
-        def gain(frequency: Any) -> np.ndarray:
-            # One frequency at a time, since each takes a periodic solve of every member.
-            if np.ndim(frequency) > np.ndim(slope):
-                return np.array([gain(f) for f in frequency])
-            return (weights * both(frequency)).sum(axis=-1)
-
-        return gain, None
+        return _tabulated(lambda f: (weights * both(f)).sum(axis=-1), np.ndim(slope)), None
 
     def amplitude(self) -> tuple[Gain, Gain | None]:
         return self._paths(
@@ -237,6 +233,30 @@ class _SolvedLine(_MeasuredLine):
         # The centres that the microwaves miss shine too.
         others = (per_slope(1.0, self.dilution) - 1) * self._per_excited
         return lambda f: left * apart(f), lambda f: left * (together(f) + others * undriven(f))
+
+
+def _tabulated(gain: Gain, ndim: int) -> Gain:
+    """Each frequency takes a periodic solve of every member, so many are read off a table by cubics."""
+    at = cache(lambda k: gain(_LOWEST * 10 ** (k / _PER_DECADE)))
+
+    def looked_up(frequency: Any) -> np.ndarray:
+        if np.ndim(frequency) <= ndim:
+            return gain(frequency)
+        if np.size(frequency) == 1:
+            return np.array(gain(np.ravel(frequency)[0]), ndmin=np.ndim(frequency))
+        size = np.abs(frequency)
+        place = _PER_DECADE * np.log10(np.clip(size, _LOWEST, _HIGHEST) / _LOWEST)
+        found: Any = 0.0
+        for k in range(int(place.min()) - 1, int(place.max()) + 3):
+            x = np.abs(place - k)
+            found = found + at(k) * np.select(
+                [x < 1, x < 2], [(x * x - 1) * (x - 2) / 2, (1 - x) * (x - 2) * (x - 3) / 6]
+            )
+        # Below the table the gain tends to 1, and above it falls as 1/f.
+        found = 1 + (found - 1) * np.minimum(size / _LOWEST, 1)
+        return np.where(frequency < 0, found.conj(), found) * _HIGHEST / np.maximum(size, _HIGHEST)
+
+    return looked_up
 
 
 def _field(member: Any) -> Coefficients:

@@ -12,7 +12,7 @@ from qtwin_support.engine.steady import steady_expect
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.channels.transfer import per_slope
 from qtwin_support.sensors.declarations import Coefficients
-from qtwin_support.sensors.members import Members, members
+from qtwin_support.sensors.members import Members, members, spreads
 from qtwin_support.sensors.nv import coefficients as terms
 from qtwin_support.sensors.nv.coefficients import detuned
 from qtwin_support.sensors.nv.constants import CONTRAST_WINDOW, ELEMENTARY_CHARGE
@@ -29,6 +29,7 @@ _FINE_COSINE = np.cos(2 * np.pi * np.arange(64) / 64)
 _SQUARE_RMS = np.sqrt(8) / np.pi
 # The rounds in which the half depth of a sum of Lorentzians is sought.
 _ROUNDS = 3
+_PROFILE_WIDTHS = 2.0 ** np.arange(-1, 4.1, 0.5)
 
 
 class SingleLine(NamedTuple):
@@ -141,13 +142,9 @@ def solved_line(device: NVParts) -> SingleLine:
     """
     centred, undriven = detuned(device, terms.detuning(device)), undriven_level(device)
 
-    def depth(offset: Batched) -> tuple[Batched, bool]:
-        ensemble = members(detuned(centred, offset), without=[NUCLEUS])
-        return undriven - steady_totals(ensemble, [EXCITED])[0], bool(ensemble.weights)
-
-    (deepest, is_sum), half = depth(0.0), rough_half_width(device)
-    for _ in range(_ROUNDS if is_sum else 1):
-        excess = deepest / depth(half)[0] - 1
+    deepest, half = _depth(centred, undriven, 0.0), rough_half_width(device)
+    for _ in range(_ROUNDS if spreads(device, [NUCLEUS]) else 1):
+        excess = deepest / _depth(centred, undriven, half) - 1
         # Without a dip there is no width, and any depth gives the same empty signal.
         usable = np.isfinite(value(excess)) & (value(excess) > 0)
         # The edge of a Gaussian is steeper than a Lorentzian's, and a full step would overshoot.
@@ -155,6 +152,22 @@ def solved_line(device: NVParts) -> SingleLine:
             0.5 / device.stretch**0.5 if device.is_static else 0.5
         )
     return SingleLine(2 * half, deepest / undriven)
+
+
+def line_profile(device: NVParts, width: Batched) -> tuple[np.ndarray, Batched]:
+    """One device's line as a sum of Lorentzians: their widths and their depths, as parts of its own."""
+    if not (device.derives("linewidth") and spreads(device, [NUCLEUS])):
+        return np.ones(1), np.ones(1)
+    places = np.tan(np.linspace(0, 1.53, 24))
+    depths = _depth(detuned(device, terms.detuning(device)), undriven_level(device), places * width / 2)
+    # The centre counts most, and the wings by their relative error.
+    emphasis = np.where(places == 0, 1e6, np.hypot(1, places))[:, None]
+    fit = np.linalg.pinv(emphasis / (1 + (places[:, None] / _PROFILE_WIDTHS) ** 2)) * emphasis.T
+    return _PROFILE_WIDTHS, np.sum(fit * depths, axis=-1) / np.where(depths[0] == 0, 1.0, depths[0])
+
+
+def _depth(centred: NVParts, undriven: Batched, offset: Batched) -> Batched:
+    return undriven - steady_totals(members(detuned(centred, offset), without=[NUCLEUS]), [EXCITED])[0]
 
 
 def undriven_level(device: NVParts) -> Batched:

@@ -46,7 +46,7 @@ class _Response:
     def shots(self) -> list[ShotProfiles]:
         lit = any(name in self.names for name in ("laser", *OF_POWER))
         channels = [AMBIENT, *(IN_PULSES & set(self.names)), *(["laser"] if lit else [])]
-        ensembles, programs = self.scheme.cycle()
+        ensembles, programs = self.scheme.cycle(with_slope=False)
         return cycle_profiles(ensembles, programs, self.scheme.readout, channels)
 
     @cached_property

@@ -66,7 +66,7 @@ class NVScheme(Scheme):
             scale = self.spread_grid(member)[1]
             centre, frozen = detuning(member) - member.nuclear_shift(), member.dephasing_rate()
             at, weights = spread_members(
-                k, count, value(scale), centre, frozen - member.homogeneous_rate(), member.stretch
+                k, count, scale, centre, frozen - member.homogeneous_rate(), member.stretch
             )
             return {OWN_DETUNING: at, HYPERFINE_SHIFT: 0.0}, weights
 

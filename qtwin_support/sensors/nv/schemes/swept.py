@@ -10,16 +10,17 @@ from qtwin_support.engine.jet import Batched, tangent, value, variable, without_
 from qtwin_support.noise.folding import HARMONICS
 from qtwin_support.noise.profile import box
 from qtwin_support.sensors.channels.noisy import AMBIENT
-from qtwin_support.sensors.channels.transfer import Responses, Shots, per_slope
+from qtwin_support.sensors.channels.transfer import Responses, Shots, noise_variance, per_slope
 from qtwin_support.sensors.declarations import Caution, Reading
 from qtwin_support.sensors.nv.coefficients import detuning, largest_detuning
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.schemes.continuous import SteadyLight
 from qtwin_support.sensors.nv.schemes.line import fluorescence, repolarising_rate, rough_half_width
-from qtwin_support.sensors.nv.schemes.scheme import held_tangents
+from qtwin_support.sensors.nv.schemes.scheme import held_tangents, hertz_per_unit
 
 # The frequencies that stand for the part of the sweep around each hyperfine line.
 _POINTS = 24
+_WITHIN_SPAN = 0.1
 _MAX_HARMONICS = 20_000
 
 
@@ -106,6 +107,17 @@ class Swept(SteadyLight):
         harmonics = int(np.clip(2 * np.max(reading.duration / passage), HARMONICS, _MAX_HARMONICS))
         transfers = {name: Shots(x, reading.duration, harmonics=harmonics) for name, x in profiles.items()}
         return Responses(reading.duration, transfers)
+
+    def noise_cautions(self) -> Iterator[Caution]:
+        device = self.device
+        yield from super().noise_cautions()
+        for name, hertz in hertz_per_unit(device).items():
+            moved = [box(0.0, device.sweep_time, hertz / device.number("sweep_span"))]
+            yield Caution(
+                noise_variance(moved, device.noise[name]) > _WITHIN_SPAN**2,
+                f"{name} noise moves the line by over a tenth of sweep_span, and at times to its end, so the "
+                "sensitivity is only a guide. Widen the sweep, or lower the noise",
+            )
 
     def relative_cost(self) -> float:
         return super().relative_cost() * _POINTS * len(self.device.hyperfine_offsets())
