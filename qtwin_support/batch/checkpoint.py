@@ -6,6 +6,9 @@ Each piece carries the random stamp of its `job.json`, so a job that is still ru
 deleted and used again cannot pass its pieces to the new one. A folder may have no stamp at all.
 
 A sweep is known again to within rounding, since another processor rounds a logarithmic range otherwise.
+
+`job.json` also holds the revision of the sensor's model, which is 0 if it is absent. Pieces from before a
+correction that touches the job are refused.
 """
 
 import hashlib
@@ -22,11 +25,14 @@ import numpy as np
 from qtwin_support.batch.sweep import Variable
 from qtwin_support.errors import InputError, system_failures
 from qtwin_support.files import atomic_write, note_input, read_text
+from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import Layer, build
 
 FORMAT = 1
 _MAX_JOB_BYTES = 10**8
 _STAMP = "qtwin_stamp"
+# A refusal names this many settings that differ, and gives those of their values that are this short.
+_MAX_NAMED, _MAX_SHOWN = 20, 40
 
 Arrays = Mapping[str, np.ndarray]
 Label = tuple[int, int]
@@ -49,12 +55,20 @@ class Checkpoint:
         job: all that the numbers depend on, but for the sweep. A folder that holds another job is refused.
         swept: the values of each swept parameter.
         layout: how to cut the job up. That of an earlier run wins, since its pieces are cut so.
+        batch: the job's device, with an array in each swept parameter. Without a sweep it can be left out.
     """
 
     def __init__(
-        self, folder: Path, job: dict[str, Any], swept: Mapping[str, Variable], layout: dict[str, int]
+        self,
+        folder: Path,
+        job: dict[str, Any],
+        swept: Swept,
+        layout: dict[str, int],
+        batch: Device | None = None,
     ) -> None:
         self.folder, self.layout, self._job, self._swept = folder, layout, _current(job), swept
+        self._batch = build([Layer(job["device"])]) if batch is None else batch
+        self._revision = max((x.revision for x in hooks(self._batch).corrections), default=0)
         self._manifest = folder / "job.json"
         self._stamp: str | None = None
         with system_failures():
@@ -77,6 +91,7 @@ class Checkpoint:
             ) from None
         stored = {
             "qtwin_checkpoint_format": FORMAT,
+            "revision": self._revision,
             "layout": self.layout,
             "job": self._job | {"sweep": sweep_digest(self._swept)},
             "axes": short_axes(self._swept),
@@ -95,6 +110,7 @@ class Checkpoint:
         text = read_text(self._manifest, _MAX_JOB_BYTES)
         try:
             stored = json.loads(text)
+            revision = int(stored.get("revision", 0))
             if stored["qtwin_checkpoint_format"] != FORMAT:
                 raise InputError(f"{self.folder}: is from a newer qtwin. Upgrade, or choose another folder.")
             earlier = _current(stored["job"])
@@ -109,10 +125,23 @@ class Checkpoint:
         if different:
             raise InputError(
                 f"{self.folder}: is the checkpoint of another job, with a different "
-                f"{' and '.join(different)}. Choose another folder, or delete this one."
+                f"{' and '.join(different)}. {_differences(earlier['device'], self._job['device'])}"
+                "Choose another folder, or delete this one."
             )
+        self._check_revision(revision)
         self._stamp = str(stored.get("stamp", ""))
         return layout
+
+    def _check_revision(self, stored: int) -> None:
+        if stored > self._revision:
+            raise InputError(f"{self.folder}: is from a newer qtwin. Upgrade, or choose another folder.")
+        later = (x for x in hooks(self._batch).corrections if x.revision > stored)
+        if changes := [x.change for x in later if np.any(x.touches(self._batch))]:
+            raise InputError(
+                f"{self.folder}: holds numbers that this qtwin corrects, since {', and '.join(changes)}. "
+                "They cannot be mixed with new ones. Choose another folder, or delete this one, to compute "
+                "the job afresh."
+            )
 
     def has(self, piece: Label) -> bool:
         return self._file(piece).exists()
@@ -154,6 +183,23 @@ def stored_backend(folder: Path) -> str | None:
 def _current(job: Mapping[str, Any]) -> dict[str, Any]:
     """A job whose device has any parameters that were added since, and no name."""
     return {**job, "device": build([Layer(job["device"]), Layer({"name": ""})]).settings()}
+
+
+def _differences(there: Mapping[str, Any], here: Mapping[str, Any]) -> str:
+    """A sentence that names the settings in which two devices differ, if any do."""
+    found = list(_differing(there, here)) if there["sensor"] == here["sensor"] else ["sensor"]
+    rest = f" and {len(found) - _MAX_NAMED} more" if len(found) > _MAX_NAMED else ""
+    return f"The devices differ in {', '.join(found[:_MAX_NAMED])}{rest}. " if found else ""
+
+
+def _differing(there: Mapping[str, Any], here: Mapping[str, Any]) -> Iterator[str]:
+    for name in {**there, **here}:
+        old, new = there.get(name, "none"), here.get(name, "none")
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            yield from (f"{name}.{inner}" for inner in _differing(old, new))
+        elif old != new:
+            short = max(len(str(old)), len(str(new))) <= _MAX_SHOWN
+            yield f"{name} ({old} there, {new} here)" if short else name
 
 
 def sweep_digest(swept: Swept, replaced: Values | None = None) -> str:

@@ -105,7 +105,7 @@ class Run:
         job |= {"back end": self.backend}
         if isinstance(sweep.device, Sensor):
             job["shot"] = _end_readings(sweep)
-        return Checkpoint(self.checkpoint, job, sweep.parameters, layout)
+        return Checkpoint(self.checkpoint, job, sweep.parameters, layout, sweep.batch())
 
 
 def _automatic(sweep: Sweep, coalitions: bool, checkpoint: str | PathLike[str] | None) -> str:

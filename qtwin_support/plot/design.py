@@ -20,6 +20,7 @@ from qtwin_support.units import prefixed_unit
 
 _LABELS = {"robustness": "$R - 1$", "rmse": "RMSE", "nrmse": "NRMSE"}
 _DESIGN: dict[str, Any] = {"marker": "o", "ls": "", "c": palette.MAGENTA, "clip_on": False, "zorder": 5}
+_HATCHED: dict[str, Any] = {"fc": "none", "ec": palette.GREY, "hatch": "//", "linewidth": 0, "zorder": 0.5}
 
 
 def figure(design: Design) -> Figure:
@@ -33,7 +34,7 @@ def _cuts_figure(design: Design) -> Figure:
     rows, columns = len(names), len(landscape.ranges)
     size = (max(6.5, 2.6 * columns), 0.9 + 1.9 * rows)
     figure, panels = plt.subplots(rows, columns, figsize=size, sharex="col", squeeze=False)
-    for k, (varied, (settings, values, missed)) in enumerate(
+    for k, (varied, (settings, values, missed, warned)) in enumerate(
         zip(landscape.ranges, cuts(design), strict=True)
     ):
         factor, label = _range_scale(varied)
@@ -43,11 +44,14 @@ def _cuts_figure(design: Design) -> Figure:
             if missed.any():
                 shade = {"color": "#E8E8E8", "linewidth": 0, "transform": axes.get_xaxis_transform()}
                 axes.fill_between(x, 0, 1, where=missed, label="specification missed", zorder=0, **shade)
+            if warned.any():
+                beyond = {"label": "outside the model", "transform": axes.get_xaxis_transform()}
+                axes.fill_between(x, 0, 1, where=warned, **beyond, **_HATCHED)
             axes.set_ylabel(axes.get_ylabel() if k == 0 else "")
         _range_axis(panels[-1, k], "x", varied, label)
         panels[-1, k].set_xlim(x[0], x[-1])
     entries = {line.get_label(): line for axes in panels.flat for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
     return _finished(figure, design)
 
 

@@ -51,10 +51,23 @@ class Caution(NamedTuple):
 
     applies: Batched
     message: str
+    advisory: bool = False
+    """Whether the result is right all the same, and could only be bettered. A design does not avoid it."""
 
 
 Rule = Callable[[Any], Iterable[Caution]]
 """From a device to the cautions of one subject."""
+
+
+class Correction(NamedTuple):
+    """A change to a sensor's model that gives other numbers for the same settings."""
+
+    revision: int
+    """The revision of the model that first has it. A model without corrections is revision 0."""
+    change: str
+    """What the corrected model does, with the names of the parameters concerned."""
+    touches: Callable[[Any], Batched]
+    """From a device, which may hold arrays, to where its numbers change."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +157,8 @@ class Hooks:
     """For each parameter that may hold a keyword, such as `auto`, the number that the keyword stands for."""
     design_cautions: Callable[[Any], Iterable[Caution]] = lambda _: ()
     """The cautions of a design, from the device with an array in each parameter that is varied."""
+    corrections: tuple[Correction, ...] = ()
+    """A checkpoint of an earlier revision is refused if one of these touches its device."""
     floor: str = "readout noise"
     """What limits the sensitivity when no mechanism does."""
     tuned: str | None = None

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 from qtwin_support.engine.jet import Batched
 from qtwin_support.sensors.declarations import Hooks, Mechanism, Output
 from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE
+from qtwin_support.sensors.nv.corrections import CORRECTIONS
 from qtwin_support.sensors.nv.optics import model_contrast
 from qtwin_support.sensors.nv.parts import PARTS, NVParts
 from qtwin_support.sensors.nv.parts.coherence import CAUSES, dephasing_shares, material_t2_star
@@ -53,6 +54,7 @@ _HOOKS = Hooks(
     },
     labels={"cause": CAUSES},
     design_cautions=free_photons,
+    corrections=CORRECTIONS,
     floor="photon noise",
     tuned="intensity",
     bias_maps={"strain_bias": "stress", "control_bias": "pulses"},

@@ -17,6 +17,7 @@ from qtwin_support.sensors.declarations import Output
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.dynamic_range import reach_of
 from qtwin_support.sensors.loading.build import load
+from qtwin_support.studies.design.edges import Edges, possible_points
 from qtwin_support.studies.design.ranges import Range
 from qtwin_support.studies.design.sobol import sobol_points
 from qtwin_support.units.quantity import LARGEST
@@ -28,6 +29,8 @@ OF_BIAS = ("bias", "bias_under_drift", "rmse", "nrmse")
 _STEP = 1e-5
 # The most readings, in units of a plain one, that a first sample may take; and what counts as a costly one.
 _SAMPLE_COST, _COSTLY = 2**14, 64
+NUDGE = 1e-3 * np.sqrt(2)
+"""Takes a position off the round values at which alone a caution may vanish, such as an offset of zero."""
 
 
 class Heights(NamedTuple):
@@ -52,7 +55,7 @@ class Landscape:
         faults = self.sweep(trials).batch().faults()
         self.faults = list(dict.fromkeys(fault.message for fault in faults if np.any(fault.applies)))
         """Why some points are no device at all."""
-        possible = trials[self._possible(trials)]
+        possible = trials[possible_points(self.sweep(trials))]
         if not len(possible):
             raise InputError(f"{self.faults[0]} (throughout these ranges).")
         # Loading can change more than the parameter that is set, such as which drifts apply.
@@ -67,6 +70,9 @@ class Landscape:
         least = (8 if self.random else 16) * 2 ** int(np.ceil(np.log2(len(ranges))))
         affordable = 2 ** int(np.log2(_SAMPLE_COST / whole.relative_cost()))
         self.sample_size = int(np.clip(affordable, least, 16 * least))
+        trials = self.sample(64 if self.costly else 256)
+        nudged = trials + np.where(trials < 0.5, NUDGE, -NUDGE)
+        self.edges = Edges(self.sweep, nudged, whole.relative_cost(), self.costly)
         self._steps = whole.drift_steps()
         self._exact = [r.path for r in ranges if r.path in whole.quantities() and r.path not in self._steps]
         if shared_noise(whole):
@@ -91,19 +97,24 @@ class Landscape:
         return Sweep(self.device, parameters)
 
     def measure(self, points: np.ndarray, names: Sequence[str], gradients: bool = False) -> Heights:
-        """One batched solve of the metrics `names`, with one case for each point."""
+        """One batched solve of the metrics `names`, with one case for each point.
+
+        The message of an edge that is held names a metric too, which is that edge's load.
+        """
         points, inverse = np.unique(points, axis=0, return_inverse=True)
-        values, slopes = self._with_slopes(points, names) if gradients else (self._solve(points, names), {})
+        values: dict[str, np.ndarray] = {}
+        slopes: dict[str, np.ndarray] = {}
+        if solved := [name for name in names if name not in self.edges.held]:
+            values, slopes = (
+                self._with_slopes(points, solved) if gradients else (self._solve(points, solved), {})
+            )
+        for name in (name for name in names if name in self.edges.held):
+            values[name], normal = self.edges.load(name, points, gradients)
+            slopes |= {name: normal} if gradients else {}
         rows = inverse.reshape(-1, 1)
         return Heights(
             {name: values[name][rows] for name in names}, {name: x[rows] for name, x in slopes.items()}
         )
-
-    def _possible(self, points: np.ndarray) -> np.ndarray:
-        possible = np.ones(len(points), dtype=bool)
-        for fault in self.sweep(points).batch().faults():
-            possible &= np.logical_not(fault.applies)
-        return possible
 
     def _solve(
         self, points: np.ndarray, names: Sequence[str], exact: Sequence[str] = ()
@@ -112,7 +123,7 @@ class Landscape:
         tangents = [f"{name}/{path}" for name in names if name not in _WITHOUT_TANGENT for path in exact]
         keys = list(dict.fromkeys(["sensitivity", *names, *tangents]))
         found = {key: np.full(len(points), np.nan) for key in keys}
-        if (possible := self._possible(points)).any():
+        if (possible := possible_points(self.sweep(points))).any():
             outputs = dict.fromkeys(keys, Output("", ""))
             compute = partial(_excesses, names=names, exact=exact)
             study = Study(compute, outputs, {}, readings=2 + 3 * (len(exact) + len(self.device.drift)))

@@ -57,11 +57,12 @@ class Design(Outcome):
         feasible: whether every requirement is met. If not, the rest describes the closest design.
         settings: the value of each varied parameter, in SI. A drift in per cent is a fraction.
         metrics: each metric at those settings, in SI. Under noise, `x` comes with `x_error`.
-        binding: the requirements and the ends of ranges that the design has reached.
+        binding: the requirements, the ends of ranges and the edges of the model that hold the design back.
         obstacles: for each metric that is too large, the mechanism or the drift in the way.
         cancellation: the two mechanisms whose biases must cancel for the design to work, or ().
         tolerance: with `loosest`, the least and the greatest value of that parameter that work; else None.
-        notes: the obstacles and the cancellation in words, and any other caution.
+        notes: the edges, the obstacles and the cancellation in words, and any other caution.
+        warnings: the cautions that no design in these ranges could avoid, as they were announced.
         device: the designed device.
         budget: its budget.
         front: with `pareto`, the budget of each design on the front, along `point`; else None.
@@ -81,21 +82,24 @@ class Design(Outcome):
         point: np.ndarray,
         acts: np.ndarray,
         binding: Sequence[Requirement],
+        edges: Sequence[str],
         budget: Budget,
         diagnosis: Diagnosis,
         front: Budget | None,
         tolerance: tuple[float, float] | None,
+        warnings: list[str],
     ) -> None:
         self._problem, self._landscape, self._point, self._acts = problem, landscape, point, acts
-        self._binding = list(binding)
+        self._binding, self._edges = list(binding), list(edges)
         self._units = {k: unit for k, unit in design_units(budget.device).items() if k in diagnosis.metrics}
         self.device, self.budget, self.front, self.tolerance = budget.device, budget, front, tolerance
-        self.settings, self.metrics = landscape.settings(point), diagnosis.metrics
+        self.settings, self.metrics, self.warnings = landscape.settings(point), diagnosis.metrics, warnings
 
         missed = [r for r in problem.requirements if not r.is_met(self.metrics[r.metric])]
         missed.sort(key=lambda r: -r.load(self.metrics[r.metric]))
         self.feasible = not missed
         self.binding = [*map(str, binding), *self._ends_reached()]
+        self.binding += [f"edge: {message.partition('. ')[0]}" for message in edges]
         obstacles = {r: diagnosis.obstacle(r) for r in missed}
         self.obstacles = {r.metric: found.names[0] for r, found in obstacles.items() if found.names}
 
@@ -105,7 +109,7 @@ class Design(Outcome):
         balance = diagnosis.cancellation([*problem.requirements, *reached]) if self.feasible else None
         self.cancellation = balance.names if balance else ()
         findings = [found.text for found in (*obstacles.values(), balance) if found]
-        self.notes = [*self._contradictions(), *findings, *self._sampling_cautions()]
+        self.notes = [*self._contradictions(), *self._edge_notes(), *findings, *self._sampling_cautions()]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, in SI.
@@ -125,6 +129,7 @@ class Design(Outcome):
             "cancellation": list(self.cancellation),
             "tolerance": self.tolerance and list(self.tolerance),
             "notes": self.notes,
+            "warnings": self.warnings,
             "budget": self.budget.to_dict(),
             "front": self.front and self.front.to_dict(),
         }
@@ -186,6 +191,15 @@ class Design(Outcome):
             if acts and x in (0, 1):
                 yield f"{r.path} {'<=' if x else '>='} {r.text(self.settings[r.path])}"
 
+    def _edge_notes(self) -> Iterator[str]:
+        held = "the front" if self.front else "the tolerance" if self.tolerance else "the design"
+        effect = f"binds {held}" if self.feasible else "is in the way"
+        for message in self._edges:
+            yield f"An edge of the model {effect}. Beyond it: {message}."
+        for fault in self._landscape.faults:
+            if fault not in self._edges:
+                yield f"Part of the ranges is left out, where {fault}."
+
     def _contradictions(self) -> Iterator[str]:
         bounds = self._problem.requirements
         for top, bottom in ((a, b) for a in bounds if a.upper for b in bounds if not b.upper):
@@ -216,9 +230,10 @@ def _wrapped(paragraph: str) -> str:
 
 def _verdict(design: Design) -> str:
     problem, loose = design._problem, design._landscape.ranges[-1]
+    within = "in these ranges and within the model" if design._edges else "in these ranges"
     if not design.feasible:
         where = f", even at the tightest {loose.path}" if problem.loosened else ""
-        return f"no design found in these ranges meets the specification{where}. This is the closest."
+        return f"no design found {within} meets the specification{where}. This is the closest."
     if design.tolerance:
         low, high = map(loose.text, design.tolerance)
         whole = " That is its whole range." if design.tolerance == (loose.low, loose.high) else ""
@@ -226,7 +241,7 @@ def _verdict(design: Design) -> str:
     if not problem.minimised:
         return "the specification is met, with the widest margin."
     if not problem.requirements:
-        return f"the best {problem.minimised} in these ranges."
+        return f"the best {problem.minimised} {within}."
     return f"the specification is met, with the best {problem.minimised} that it allows."
 
 
@@ -290,6 +305,8 @@ class Cut(NamedTuple):
     settings: np.ndarray
     excess: dict[str, np.ndarray]
     missed: np.ndarray
+    warned: np.ndarray
+    """Where it lies beyond an edge of the model."""
 
 
 def cuts(design: Design) -> Iterator[Cut]:
@@ -303,4 +320,4 @@ def cuts(design: Design) -> Iterator[Cut]:
         missed = np.zeros(len(points), dtype=bool)
         for bound in problem.requirements:
             missed |= ~np.all([load <= 1 for load, _ in bound.loads(excess[bound.metric])], axis=0)
-        yield Cut(varied.at(positions), excess, missed)
+        yield Cut(varied.at(positions), excess, missed, landscape.edges.warned(points, point))

@@ -1,7 +1,8 @@
 """The search: a batched sample, then SLSQP from the best point of each valley.
 
 Every point that is solved is kept, and an answer is the best of those. So a polish that fails to
-converge can cost precision, but cannot give a design that misses its requirements.
+converge can cost precision, but cannot give a design that misses its requirements or lies beyond an
+edge that is held.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.errors import InputError
+from qtwin_support.studies.design.edges import CLEARANCE
 from qtwin_support.studies.design.landscape import Heights, Landscape
 from qtwin_support.studies.design.requirements import Requirement, floor_of
 
@@ -28,6 +30,8 @@ _AT_END = 1e-9
 # A load that is over its limit by less than this can be mended in a few steps.
 _JUST_OUTSIDE, _NEWTON_STEPS = 0.05, 3
 _DONE = object()
+# How many points that are clear of the edges a search makes sure to have.
+_CLEAR_STARTS = 4
 
 
 class _Finished(Exception):
@@ -82,6 +86,31 @@ class Search:
         """Which parameters have been seen to move a metric."""
         if np.isnan(self._values[self._names[0]]).any(axis=1).all():
             raise InputError("the signal does not respond anywhere in these ranges. Look at a budget first.")
+        self._edges: list[Requirement] = []
+
+    def keep_out(self, clear: np.ndarray) -> None:
+        """From now on, stay inside the edges that the landscape holds. The points `clear` do."""
+        if not (new := [message for message in self._landscape.edges.held if message not in self._values]):
+            return
+        self._names += new
+        self._edges += [Requirement(message, 1.0) for message in new]
+        self._values |= self._measure(self._points, new, False).values
+        # An edge is found by bisection, and the design stays short of it anyway.
+        self._tolerance, self._resolution = max(self._tolerance, 1e-7), max(self._resolution, CLEARANCE / 10)
+        if np.isfinite(self._misses(Task(()))).sum() < _CLEAR_STARTS:
+            self._visit(clear[:_CLEAR_STARTS], gradients=False)
+
+    def binding_edges(self, task: Task, point: np.ndarray) -> list[str]:
+        """The edges that `point` touches, and those that alone shut out a better point."""
+        if not (messages := [edge.metric for edge in self._edges]):
+            return []
+        there = self._measure(point[None], messages, True).values
+        touched = np.array([there[x].max() > 1 - max(10 * self.margin, 5 * CLEARANCE) for x in messages])
+        misses, costs, best = self._misses(task, anywhere=True), self._costs(task), self._ranking(task)[0]
+        better = (misses <= misses[best]) & (costs < costs[best] * (1 - self.margin))
+        beyond = np.column_stack([self._values[x][better].max(axis=1) > 1 for x in messages])
+        binds = touched | beyond[beyond.sum(axis=1) == 1].any(axis=0)
+        return [messages[k] for k in np.flatnonzero(binds if binds.any() else beyond.any(axis=0))]
 
     def solve(self, task: Task) -> np.ndarray:
         """The best point that meets the requirements or, if none does, the one that comes closest."""
@@ -121,23 +150,30 @@ class Search:
             beaten = np.isinf(self._misses(task))
             beaten[order[rank[pairs].max(axis=1)]] = True
             starts = order[~beaten[order]][: self._starts if len(tasks) == 1 else 1 + self._starts // 6]
-            runs += [partial(self._descend, task, self._points[k]) for k in starts]
+            inside = task._replace(requirements=[*task.requirements, *self._edges])
+            runs += [partial(self._descend, inside, self._points[k]) for k in starts]
         in_lockstep(runs, self._answer)
 
-    def _misses(self, task: Task) -> np.ndarray:
+    def _misses(self, task: Task, anywhere: bool = False) -> np.ndarray:
+        """By how much each point misses the requirements: without end if it is blind or beyond an edge."""
         heights = Heights(self._values, {})
         worst = loads(task.requirements, heights).max(axis=1, initial=0)
         blind = np.isnan(self._values[self._names[0]]).any(axis=1)
-        return np.where(blind, np.inf, np.maximum(worst - (1 - self.margin / 2), 0))
+        beyond = (loads(() if anywhere else self._edges, heights) > 1 + CLEARANCE / 2).any(axis=1)
+        return np.where(blind | beyond, np.inf, np.maximum(worst - (1 - self.margin / 2), 0))
+
+    def _costs(self, task: Task) -> np.ndarray:
+        return loads(task.goals, Heights(self._values, {})).max(axis=1)
 
     def _ranking(self, task: Task) -> np.ndarray:
-        return np.lexsort((loads(task.goals, Heights(self._values, {})).max(axis=1), self._misses(task)))
+        return np.lexsort((self._costs(task), self._misses(task)))
 
     def _visit(self, points: np.ndarray, gradients: bool) -> Heights:
         found = self._measure(points, self._names, gradients)
         self._points = np.vstack([self._points, points])
         self._values = {name: np.vstack([x, found.values[name]]) for name, x in self._values.items()}
-        for name, slopes in found.gradients.items():
+        for name in found.gradients.keys() - self._landscape.edges.held:
+            slopes = found.gradients[name]
             self.acts |= (np.abs(slopes) > 1e-13 * np.abs(found.values[name][..., None])).any(axis=(0, 1))
         return found
 

@@ -1,6 +1,5 @@
 """From a specification to a design, or to the Pareto front of two metrics."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.running import Run
 from qtwin_support.batch.sweep import Sweep, Variable
-from qtwin_support.errors import InputError, InputWarning, naming, whole_number
+from qtwin_support.errors import InputError, naming, whole_number
 from qtwin_support.noise.cache import noise_cache
 from qtwin_support.results.budget import Budget
+from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.device import Device, hooks
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.metrics import metric_units
@@ -54,6 +54,8 @@ def design(
     `dynamic_range` can be required, as in "dynamic_range>=10uT".
     Settings and limits are texts with units, or numbers in SI.
     An impossible specification raises nothing: look at `feasible`.
+    The design keeps out of settings that make no device, and of those at which a budget would warn that
+    its model fails. Such an edge is named in `binding` if it holds the design back.
 
     Args:
         device: a loaded device, a preset or a device file.
@@ -77,38 +79,65 @@ def design(
     points = whole_number("points", points, 2, MAX_POINTS)
     with noise_cache():
         landscape = Landscape(device, ranges)
-        for fault in landscape.faults:
-            warnings.warn(f"part of the ranges is left out, where {fault}.", InputWarning, stacklevel=2)
-
         varied = landscape.sweep(landscape.home[None]).batch()
-        announce(hooks(device).design_cautions(varied), Sweep(device))
+        warnings = announce(hooks(device).design_cautions(varied), Sweep(device))
         requirements = problem.requirements
         goals = least(problem.minimised) if problem.minimised else requirements
         front, span = None, None
         if loosest:
-            point, span, binding, acts = find_tolerance(landscape, requirements, goals)
+            point, span, binding, edges, acts = find_tolerance(landscape, requirements, goals)
         else:
-            search = Search(landscape, problem.metrics)
-            point = search.solve(task := Task(goals, requirements))
+            search, task = Search(landscape, problem.metrics), Task(goals, requirements)
+            along, edges = _inside_edges(landscape, search, task, problem.traded, points)
             if problem.traded and search.meets(task):
-                along = _front_points(search, task, problem.traded, points)
-                front, point = _front_budget(landscape, along), along[0]
-            acts = search.acts
-        point = _at_home_where_idle(landscape, point, acts, problem.metrics)
+                front = _front_budget(landscape, along)
+            point, acts = along[0], search.acts
+        point, barred = _at_home_where_idle(landscape, point, acts, problem.metrics)
+        if barred:
+            edges, acts = list(dict.fromkeys([*edges, *barred])), acts | (point != landscape.home)
         found = budget(landscape.device_at(point), backend="cpu")
+        if span:
+            warnings += _announce_within_tolerance(landscape, found)
         diagnosis = Diagnosis(found, "dynamic_range" in problem.metrics)
         if not loosest:
             binding = [r for r in requirements if search.binds(r.load(diagnosis.metrics[r.metric]))]
-        return Design(problem, landscape, point, acts, binding, found, diagnosis, front, span)
+        warnings = list(dict.fromkeys([*warnings, *found.warnings, *(front.warnings if front else ())]))
+        return Design(
+            problem, landscape, point, acts, binding, edges, found, diagnosis, front, span, warnings
+        )
 
 
-def _front_points(search: Search, first: Task, traded: str, count: int) -> np.ndarray:
-    """Up to `count` points, from the best for `first` to the best in `traded`. None beats another."""
+def _inside_edges(
+    landscape: Landscape, search: Search, task: Task, traded: str | None, count: int
+) -> tuple[np.ndarray, list[str]]:
+    """The best point or the points of the front, none of them beyond an edge, and the edges that bind."""
+    while True:
+        search.keep_out(landscape.edges.trials)
+        if landscape.edges.learn(search.solve(task)[None]):
+            continue
+        if not search.meets(task):
+            tasks = [Task(task.requirements)]
+        else:
+            tasks = _front_tasks(search, task, traded, count) if traded else [task]
+        along = np.array([search.best(each) for each in tasks])
+        if not (traded and landscape.edges.learn(along)):
+            edges = (x for pair in zip(tasks, along, strict=True) for x in search.binding_edges(*pair))
+            return along, list(dict.fromkeys(edges))
+
+
+def _announce_within_tolerance(landscape: Landscape, loosest: Budget) -> list[str]:
+    """A caution that holds from the tight end on cannot be avoided, and may have ended by the loosest."""
+    unsaid = [x for x in landscape.edges.unavoidable if f"{x}." not in loosest.warnings]
+    return announce([Caution(True, f"within the tolerance, {x}") for x in unsaid], Sweep(landscape.device))
+
+
+def _front_tasks(search: Search, first: Task, traded: str, count: int) -> list[Task]:
+    """Up to `count` solved tasks, from `first` to the least of `traded`. No answer beats another."""
     last = first._replace(goals=least(traded))
     search.solve(last)
     high, low = search.best_size(first, traded), search.best_size(last, traded)
     if high - low <= 10 * search.margin * high:
-        return search.best(first)[None]
+        return [first]
     if low > _ROOM * high:
         limits = np.geomspace(high, low + _ROOM * min(low, high - low), count)[1:]
     else:
@@ -116,13 +145,13 @@ def _front_points(search: Search, first: Task, traded: str, count: int) -> np.nd
     bounds = [Requirement(traded, floor_of(traded) + limit) for limit in limits]
     tasks = [Task(first.goals, [*first.requirements, bound]) for bound in bounds]
     search.polish(tasks)
-    points, reached = [], np.inf
+    kept, reached = [], np.inf
     for task in (first, *tasks):
         # Where the front has a gap, several limits lead to one design.
         if (size := search.best_size(task, traded)) < reached * (1 - _ROOM):
-            points.append(search.best(task))
+            kept.append(task)
             reached = size
-    return np.array(points)
+    return kept
 
 
 def _front_budget(landscape: Landscape, points: np.ndarray) -> Budget:
@@ -179,10 +208,15 @@ def _read_problem(device: Device, require: Any, minimise: Any, pareto: Any, loos
 
 def _at_home_where_idle(
     landscape: Landscape, point: np.ndarray, acts: np.ndarray, names: Sequence[str]
-) -> np.ndarray:
-    """A parameter that changes none of the metrics keeps the device's own value."""
+) -> tuple[np.ndarray, list[str]]:
+    """A parameter that changes none of the metrics keeps the device's own value, unless edges bar it."""
     homely = np.where(acts, point, landscape.home)
     if np.array_equal(homely, point):
-        return point
+        return point, []
+    while landscape.edges.learn(homely[None]):
+        pass
+    if barred := landscape.edges.crossed(homely[None]):
+        return point, barred
     values = landscape.measure(np.array([point, homely]), names).values
-    return homely if all(np.allclose(x[0], x[1], rtol=1e-12, atol=0) for x in values.values()) else point
+    idle = all(np.allclose(x[0], x[1], rtol=1e-12, atol=0) for x in values.values())
+    return homely if idle else point, []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtwin_support.studies.design.landscape import Heights, Landscape
+from qtwin_support.studies.design.landscape import NUDGE, Heights, Landscape
 from qtwin_support.studies.design.requirements import Requirement, metrics_of
 from qtwin_support.studies.design.search import Search, Task, least, loads
 
@@ -28,6 +28,8 @@ class Tolerance(NamedTuple):
     """The least and the greatest value that meet the specification."""
     binding: list[Requirement]
     """The requirements that are only just met somewhere in the span."""
+    edges: list[str]
+    """The edges of the model that bind."""
     acts: np.ndarray
 
 
@@ -36,14 +38,20 @@ class _Path(NamedTuple):
 
     landscape: Landscape
     tight: float
+    signs: tuple[int, ...]
 
     def positions(self, reaches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions, (points, directions x reaches), and their derivatives in the reach."""
-        longest = max(self.tight, 1 - self.tight)
-        steps = [sign * longest for sign, room in ((1, 1 - self.tight), (-1, self.tight)) if room > 0]
+        longest = max(1 - self.tight if sign > 0 else self.tight for sign in self.signs)
+        steps = [sign * longest for sign in self.signs]
         free = np.hstack([self.tight + step * reaches for step in steps])
         slopes = np.repeat(steps, reaches.shape[1]) * (np.abs(free - 0.5) <= 0.5 + 1e-12)
         return np.clip(free, 0, 1), slopes
+
+    def cases(self, point: np.ndarray, reaches: np.ndarray) -> np.ndarray:
+        """The points of the landscape that one design becomes at these reaches."""
+        positions = self.positions(reaches[None])[0][0]
+        return np.column_stack([np.tile(point[:-1], (len(positions), 1)), positions])
 
     def measure(
         self, stops: np.ndarray, whole: bool, points: np.ndarray, names: Sequence[str], gradients: bool
@@ -79,33 +87,57 @@ def find_tolerance(
 ) -> Tolerance:
     """If the whole range meets the requirements, the other parameters are left free to serve `goals`."""
     names = metrics_of([*requirements, *goals])
-    path = _Path(landscape, _tight_position(landscape, requirements))
+    path, at_start = _path_within_model(landscape, _tight_position(landscape, requirements))
     stops, checks = (np.linspace(0, 1, n) for n in ((2, 9) if landscape.costly else (5, 257)))
+    edges = landscape.edges
+
+    def solve(search: Search, task: Task, whole: bool) -> np.ndarray:
+        while True:
+            search.keep_out(np.column_stack([edges.trials[:, :-1], np.zeros(len(edges.trials))]))
+            point = search.solve(task)
+            point[-1] = (1 if whole else point[-1]) if search.meets(task) else 0
+            if not edges.learn(path.cases(point, point[-1] * checks)):
+                return point
+
     for _ in range(_ROUNDS):
         search = Search(landscape, [*names, _TIGHTNESS], partial(path.measure, stops, False))
-        point = search.solve(task := Task(least(_TIGHTNESS), requirements))
-        if not search.meets(task):
-            point[-1] = 0
-        elif point[-1] == 1 and len(point) > 1:
+        point = solve(search, task := Task(least(_TIGHTNESS), requirements), whole=False)
+        decided = search, task if search.meets(task) else Task(requirements)
+        if point[-1] == 1 and len(point) > 1:
             free = Search(landscape, names, partial(path.measure, stops, True))
-            found = free.solve(task := Task(goals, requirements))
+            found = solve(free, task := Task(goals, requirements), whole=True)
             if free.meets(task):
-                point[:-1] = found[:-1]
+                point, decided = found, (free, task)
         reaches = point[-1] * checks
-        used = path.worst(point, reaches, requirements)
+        used = path.worst(point, reaches, [*requirements, *(Requirement(x, 1.0) for x in edges.held)])
         worst = used.max(axis=(0, 1))
         if worst.max() <= 1 or point[-1] == 0:
             break
         stops = np.union1d(stops, reaches[worst.argmax()])
+    binding_edges = list(dict.fromkeys([*at_start, *decided[0].binding_edges(decided[1], point)]))
     # The span ends before the first value that fails, should the rounds have run out.
     last = max(int(np.cumprod(worst <= 1).sum()) - 1, 0)
     ends = path.positions(reaches[None, last : last + 1])[0][0]
     point[-1] = ends[used[:, :, last].max(axis=0).argmax()]
     values = landscape.ranges[-1].at(np.append(ends, path.tight))
     span = (float(values.min()), float(values.max())) if worst[0] <= 1 else None
-    peaks = used[:, :, : last + 1].max(axis=(1, 2))
+    peaks = used[: len(requirements), :, : last + 1].max(axis=(1, 2))
     binding = [bound for bound, peak in zip(requirements, peaks, strict=True) if search.binds(peak)]
-    return Tolerance(point, span, binding, np.append(search.acts[:-1], True))
+    return Tolerance(point, span, binding, binding_edges, np.append(search.acts[:-1], True))
+
+
+def _path_within_model(landscape: Landscape, tight: float) -> tuple[_Path, list[str]]:
+    """The path, which begins at the edges that no setting avoids at the tight end, and those edges."""
+    edges, signs = landscape.edges, tuple(sign for sign, end in ((1, 1), (-1, 0)) if tight != end)
+    starts, passed = np.vstack([landscape.home, edges.trials]), list[str]()
+    if len(signs) == 1:
+        starts[:, -1] = tight
+        way, passed = edges.way_in(starts, signs[0] * np.eye(starts.shape[1])[-1])
+        tight += signs[0] * way
+    # Every span holds the tight end, so from here on a caution is an edge only if it can be avoided there.
+    starts[:, -1] = np.clip(tight + signs[0] * NUDGE, 0, 1)
+    edges.start_from(starts[1:])
+    return _Path(landscape, tight, signs), passed
 
 
 def _tight_position(landscape: Landscape, requirements: Sequence[Requirement]) -> float:

@@ -123,9 +123,10 @@ def test_fields_without_a_tangent_without_effect_and_all_but_flat():
 
 
 def test_impossible_settings_are_left_out():
-    with pytest.warns(qtwin.InputWarning, match="saturates"):
-        found = qtwin.design(Thermometer(photons=8e3), vary=WAIT)
-    assert 1.249 < found.settings["wait"] <= 1.25
+    found = qtwin.design(Thermometer(photons=8e3), vary=WAIT)
+    assert 1.248 < found.settings["wait"] <= 1.25 and found.binding == ["edge: wait: saturates the detector"]
+    clear = qtwin.design(Thermometer(photons=2e3), vary=WAIT)
+    assert not clear.binding and "left out, where wait: saturates" in clear.notes[0]
     with pytest.raises(qtwin.InputError, match="throughout these ranges"):
         qtwin.design(Thermometer(), vary={"wait": "200s:300s"})
 

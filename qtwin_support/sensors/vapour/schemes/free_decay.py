@@ -127,6 +127,7 @@ class FreeDecay(Scheme):
         yield Caution(
             time == self.device.window,
             "the best reading time is at the edge of the window, so a longer window would be more sensitive",
+            advisory=True,
         )
         yield Caution(
             below_floor,
