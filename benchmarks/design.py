@@ -6,12 +6,14 @@ from pathlib import Path
 
 from benchmarks.measure import Row, run_process, seconds
 
-TAU = "--vary tau=0.1us:4us"
+TAU = "nv-paper --vary tau=0.1us:4us"
 PROBLEMS = {
     "two parameters and one requirement": f"{TAU} --vary leakage=1e-6:1e-5 --require bias<=60nT",
     "a front of 15 points": f"{TAU} --pareto bias_under_drift",
     "the loosest temperature": f"{TAU} --require bias<=60nT --require sensitivity<=30pT/sqrt(Hz) "
     "--loosest temperature_offset=0K:1K",
+    "two parameters at an edge of the model": "nv-ensemble --set laser_power=200mW "
+    "--vary dead_time=3us:1ms --vary readout_window=0.3us:200us",
 }
 
 
@@ -22,5 +24,5 @@ def rows() -> Iterator[Row]:
 
     budget = best("budget nv-paper")
     for job, options in PROBLEMS.items():
-        ours = best(f"design nv-paper --minimise sensitivity {options}")
+        ours = best(f"design {options} --minimise sensitivity")
         yield Row(job, seconds(ours), f"`qtwin budget`: {seconds(budget)}", f"{ours / budget:.1f}")
