@@ -313,7 +313,9 @@ def cuts(design: Design) -> Iterator[Cut]:
     """A cut for each range in turn. They are solved only when a figure asks for them."""
     problem, landscape, point = workings(design)
     for k, varied in enumerate(landscape.ranges):
-        positions = np.union1d(np.linspace(0, 1, 13 if landscape.costly else 241), point[k])
+        # A point close on either side shows an edge that binds, however coarse the rest.
+        near = np.clip(point[k] + np.array([-0.003, 0, 0.003]), 0, 1)
+        positions = np.union1d(np.linspace(0, 1, 13 if landscape.costly else 241), near)
         points = np.tile(point, (len(positions), 1))
         points[:, k] = positions
         excess = {name: x[:, 0] for name, x in landscape.measure(points, problem.metrics).values.items()}
