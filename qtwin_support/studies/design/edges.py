@@ -15,7 +15,7 @@ from qtwin_support.sensors.channels.noisy import shared_noise
 from qtwin_support.sensors.declarations import Caution, Rule
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.linearity import curvature_cautions
-from qtwin_support.studies.design.boundary import signed_distance
+from qtwin_support.studies.design.boundary import Region, signed_distance
 
 CLEARANCE = 1e-4
 """How far inside an edge a design stays, as a part of the ranges. Its printed digits then stay inside too."""
@@ -58,15 +58,22 @@ class Edges:
 
     Args:
         sweep: from points to their devices.
-        trials: points in general position. A caution is an edge only if one of them is clear of it.
+        works: from points to whether each is a sensor that responds.
+        trials: points in general position. A caution is an edge only if one that works is clear of it.
         cost: that of one reading, against a plain one.
         costly: whether to ask about few points at a time.
     """
 
     def __init__(
-        self, sweep: Callable[[np.ndarray], Sweep], trials: np.ndarray, cost: float, costly: bool
+        self,
+        sweep: Callable[[np.ndarray], Sweep],
+        works: Region,
+        trials: np.ndarray,
+        cost: float,
+        costly: bool,
     ) -> None:
         self._sweep, self._batch, self._sections = sweep, max(int(_BATCH_COST / cost), 1), 4 if costly else 16
+        self._works = works
         self.start_from(trials)
 
     def start_from(self, trials: np.ndarray) -> None:
@@ -126,9 +133,12 @@ class Edges:
 
     def _hold(self, message: str, rule: Rule) -> None:
         applies = self._ask(rule, self.trials, message).get(message, True)
-        clear = possible_points(self._sweep(self.trials)) & np.logical_not(applies)
-        if clear.any():
-            self.held[message], self.trials = rule, self.trials[clear]
+        clear = self.trials[possible_points(self._sweep(self.trials)) & np.logical_not(applies)]
+        # A search begins from the first, so only if that is blind need the others be solved.
+        if len(clear) and not self._works(clear[:1]).all():
+            clear = clear[self._works(clear)]
+        if len(clear):
+            self.held[message], self.trials = rule, clear
         elif rule is not _faults:
             self.unavoidable.append(message)
 

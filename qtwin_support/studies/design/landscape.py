@@ -72,7 +72,7 @@ class Landscape:
         self.sample_size = int(np.clip(affordable, least, 16 * least))
         trials = self.sample(64 if self.costly else 256)
         nudged = trials + np.where(trials < 0.5, NUDGE, -NUDGE)
-        self.edges = Edges(self.sweep, nudged, whole.relative_cost(), self.costly)
+        self.edges = Edges(self.sweep, self._works, nudged, whole.relative_cost(), self.costly)
         self._steps = whole.drift_steps()
         self._exact = [r.path for r in ranges if r.path in whole.quantities() and r.path not in self._steps]
         if shared_noise(whole):
@@ -115,6 +115,9 @@ class Landscape:
         return Heights(
             {name: values[name][rows] for name in names}, {name: x[rows] for name, x in slopes.items()}
         )
+
+    def _works(self, points: np.ndarray) -> np.ndarray:
+        return np.isfinite(self._solve(points, ["sensitivity"])["sensitivity"])
 
     def _solve(
         self, points: np.ndarray, names: Sequence[str], exact: Sequence[str] = ()

@@ -105,6 +105,13 @@ def test_a_caution_that_is_no_edge_stays_a_warning(caution):
     assert found.settings == {"x": 4} and found.warnings == ["stays."] and not found.notes
 
 
+def test_a_caution_that_ends_only_where_the_sensor_is_blind_stays_a_warning():
+    device = gauge(lambda d: [Caution(d.y > 1e-35, "stays")], x=1e-39)
+    with pytest.warns(qtwin.PhysicsWarning, match="stays"):
+        found = qtwin.design(device, vary={"y": (1e-39, 1)})
+    assert found.settings == {"y": 1}
+
+
 def test_a_caution_about_a_sweep_excludes_nothing():
     found = qtwin.design(gauge(lambda d: [Caution(np.ndim(d.x) > 0, "is swept")]), vary={"x": (1, 4)})
     assert found.settings == {"x": 4}
