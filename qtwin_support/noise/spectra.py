@@ -34,9 +34,10 @@ class Spectrum(ABC):
             object.__setattr__(self, name, _checked(name, getattr(self, name)))
 
     def density(self, frequency: Any) -> np.ndarray:
-        """The one-sided power spectral density at `frequency` (Hz)."""
+        """The one-sided power spectral density at `frequency` (Hz). At NaN it is NaN."""
         frequency = np.asarray(in_si(frequency, "Hz", "frequency"), dtype=float)
-        return np.where(frequency <= self.cutoff, self._density(frequency), 0.0)
+        found = np.where(frequency <= self.cutoff, self._density(frequency), 0.0)
+        return np.where(np.isnan(frequency), np.nan, found)
 
     @abstractmethod
     def _density(self, frequency: np.ndarray) -> np.ndarray: ...

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.device import Device
 
 _HALF_POWER = 0.5**0.5
-_MOST_FEATURES = 1000
+_MOST_FEATURES, _MOST_TRIED = 1000, 1000
 _ENDING = (Oscillator, PowerLaw, Tabulated)
 # The first two of the series are those of the total and of a measurement.
 _UNFIT_COLOURS = palette.SERIES[:2]
@@ -136,9 +137,17 @@ class Estimates:
         columns = {"source": self.sources, "source_label": labels, "source_colour": colours}
         return {name: Variable(("source",), np.array(x), {}) for name, x in columns.items()}
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self, frequency: Any = ()) -> Iterator[Caution]:
+        """Those of the device, for a result that covers these frequencies (Hz)."""
+        if np.size(frequency) > _MOST_TRIED:
+            frequency = ladder(np.min(frequency), np.max(frequency), 30)
         yield from self.device.cautions()
-        yield from self.floor.cautions()
+        yield from self.floor.cautions(frequency)
+
+    def record_cautions(self, step: float, duration: float) -> Iterator[Caution]:
+        """The same for a record, which covers all from one cycle in its `duration` to half of its rate."""
+        top = 0.5 / max(step, self.period)
+        return self.cautions(ladder(min(1 / duration, top), top, 30))
 
     def _features(self) -> np.ndarray:
         """Where the spectra bend. Of a long table, these are the points at which it changes most."""

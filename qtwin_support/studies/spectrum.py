@@ -102,8 +102,10 @@ def spectrum(
             "line_source": Variable(("line",), np.array([x.source for x in lines], dtype=str), {}),
             **estimates.source_coords(),
         }
+        # Short times that are asked for depend on frequencies that may not be.
+        fastest = frequency[-1] if times is None else max(frequency[-1], min(0.5 / spans[0], top))
         cautions = [
-            *estimates.cautions(),
+            *estimates.cautions(np.append(frequency, [at, fastest])),
             Caution(
                 lowest * spans[-1] > 0.25,
                 f"a noise is given only down to {format_quantity(lowest, 'Hz')}, so the Allan deviation is "

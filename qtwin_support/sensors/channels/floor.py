@@ -1,5 +1,6 @@
 """The noise floor of a running device: the density of its estimates, source by source."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -8,8 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from qtwin_support.engine.backend import using
-from qtwin_support.engine.jet import Batched
+from qtwin_support.engine.jet import Batched, is_fixed_at
 from qtwin_support.noise.spectra import Line
+from qtwin_support.sensors.channels.channel import Noise
+from qtwin_support.sensors.channels.gaps import MATTERS, gaps
 from qtwin_support.sensors.channels.noisy import (
     AMBIENT,
     analysis_frequency,
@@ -21,11 +24,16 @@ from qtwin_support.sensors.channels.transfer import Responses
 from qtwin_support.sensors.declarations import Caution, Reading
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.scheme import scheme_of
+from qtwin_support.units import format_quantity
 
 WEAK_VARIANCE = 4e-3
 """In rad^2. A channel that gives a shot less lowers the fringe by under 0.2 %, and is not sampled."""
 LINEAR_PHASE = 0.3
 """The rms phase (rad) beyond which first order fails."""
+# A phase variance (rad^2) that takes 1 % of the coherence.
+_FELT_VARIANCE = 0.02
+# The cells of a sweep in which the gaps of the spectra are tried, besides the extremes of each parameter.
+_CELLS_TRIED = 256
 
 D = TypeVar("D", bound=Device)
 
@@ -71,6 +79,73 @@ def linearised(device: D) -> D:
 
 
 def floor_cautions(device: Device, variances: dict[str, Batched] | None = None) -> Iterator[Caution]:
+    """Where the noise of a budget or of a signal is outside its range."""
+    yield from _linearity_cautions(device, variances)
+    if gaps(_switched_on(device)):
+        cells, shape = _some_cells(device)
+        with using(None), np.errstate(all="ignore"):
+            reading = without_noise(cells).read()
+            found = [*_sensitivity_gaps(cells, reading), *_phase_gaps(cells, reading)]
+        for applies, message in found:
+            yield Caution(np.any(applies) if shape is None else np.resize(applies, shape), message)
+
+
+def _switched_on(device: Device) -> dict[str, Noise]:
+    return {name: x for name, x in noise_of(device).items() if not is_fixed_at(x.scale, 0)}
+
+
+def _some_cells(device: D) -> tuple[D, tuple[int, ...] | None]:
+    """The cells of a batch along one axis, and the batch's shape. Of a large one, a sample and None."""
+    held = {
+        path: device.get(path) if "." in path else getattr(device, path) for path in device.numeric_fields()
+    }
+    swept = {path: x for path, x in held.items() if np.ndim(x)}
+    shape = np.broadcast_shapes(*map(np.shape, swept.values()))
+    size, grids = math.prod(shape), {path: np.broadcast_to(x, shape) for path, x in swept.items()}
+    chosen = np.arange(min(size, _CELLS_TRIED))
+    if size > _CELLS_TRIED:
+        # Steps of the golden ratio fall into line with no axis.
+        spread = (chosen * (math.sqrt(5) - 1) / 2 % 1 * size).astype(int)
+        extremes = [
+            np.ravel_multi_index(np.unravel_index(find(x), np.array(x, ndmin=len(shape)).shape), shape)
+            for x in swept.values()
+            for find in (np.argmin, np.argmax)
+        ]
+        chosen = np.unique([*spread, *extremes, size - 1])
+    cells = device.with_values({path: x.flat[chosen] for path, x in grids.items()})
+    return cells, shape if size <= _CELLS_TRIED else None
+
+
+def _sensitivity_gaps(device: Device, reading: Reading) -> Iterator[Caution]:
+    noise, at = shared_noise(device), analysis_frequency(device)
+    if not (missing := gaps(noise)):
+        return
+    transfers = responses(device.as_baseline(), reading, list(noise)).transfers
+    total = 2 * reading.duration * reading.variance / np.square(reading.slope)
+    total = total + sum(x.scale**2 * transfers[name].density(x.parts, at) for name, x in noise.items())
+    for gap in missing:
+        more = noise[gap.channel].scale ** 2 * transfers[gap.channel].density([gap.filled()], at)
+        yield gap.caution(more > MATTERS * total, "the sensitivity, which depends on that range, is too good")
+
+
+def _phase_gaps(device: Device, reading: Reading) -> Iterator[Caution]:
+    """The gaps that would lower the mean fringe."""
+    noise, shared = _switched_on(device), shared_noise(device)
+
+    def variance(name: str, channel: Noise) -> Batched:
+        # A bath turns each spin about as far as the same noise in what is sensed would.
+        name = name if name in shared else AMBIENT
+        return phase_variances(device.model_copy(update={"noise": {name: channel}})).get(name, 0.0)
+
+    for gap in gaps(noise):
+        channel, filled = noise[gap.channel], gap.filled_for_a_shot(np.maximum(reading.duration, 1e-12))
+        more = variance(gap.channel, replace(channel, parts=(filled,)))
+        if np.any(felt := more > _FELT_VARIANCE):
+            matters = felt & (more > MATTERS * variance(gap.channel, channel))
+            yield gap.caution(matters, "the coherence, which depends on that range, is too high")
+
+
+def _linearity_cautions(device: Device, variances: dict[str, Batched] | None = None) -> Iterator[Caution]:
     """Where the linear response to shared noise does not hold."""
     for name, x in (phase_variances(device) if variances is None else variances).items():
         yield Caution(
@@ -155,8 +230,26 @@ class NoiseFloor:
         f = np.asarray(frequency, dtype=float)
         return np.abs(self._sensed.gain(f) * self._filter(f))
 
-    def cautions(self) -> Iterator[Caution]:
-        return floor_cautions(self.device)
+    def cautions(self, frequency: Any = ()) -> Iterator[Caution]:
+        """Those of the device, and the gaps in its spectra that the densities at `frequency` depend on."""
+        yield from _linearity_cautions(self.device)
+        with np.errstate(all="ignore"):
+            found = [
+                *self._density_gaps(np.asarray(frequency, float)),
+                *_phase_gaps(self.device, self.reading),
+            ]
+        yield from found
+
+    def _density_gaps(self, frequency: np.ndarray) -> Iterator[Caution]:
+        if not (frequency.size and (missing := gaps(self._noise))):
+            return
+        total = sum(self.densities(frequency).values()) / np.abs(self._filter(frequency)) ** 2
+        for gap in missing:
+            more = self._responses.transfers[gap.channel].density([gap.filled()], frequency)
+            if (low := frequency[self._noise[gap.channel].scale ** 2 * more > MATTERS * total]).size:
+                first, last = (format_quantity(x, "Hz", 3) for x in (low.min(), low.max()))
+                where = f"at {first}" if first == last else f"between {first} and {last}"
+                yield gap.caution(True, f"the density of the estimates is too low {where}")
 
     @cached_property
     def _sensed(self) -> Any:

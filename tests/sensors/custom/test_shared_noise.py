@@ -27,6 +27,7 @@ class Meter(Sensor):
         return Shot(2 * self.x + self.offset, variance=1e-30, duration=0.1, weighting=self.weighting())
 
 
+@pytest.mark.filterwarnings("ignore:noise.ambient is not given below 100 mHz")
 def test_the_clock_has_the_dick_limit_of_flicker_noise():
     flicker = {"kind": "1/f", "asd": 1e-16, "low": 0.1}
     data = qtwin.budget(CLOCK(noise={"ambient": flicker}, analysis_frequency=1e-4)).data

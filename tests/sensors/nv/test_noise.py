@@ -59,7 +59,7 @@ def test_telegraph_noise_follows_its_own_law_and_not_the_gaussian_one():
     assert exact > 5 * np.exp(-(G**2) * noise.integral_variance(noise.Telegraph(8e-6, rate), tau) / 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*no longer linear")
+@pytest.mark.filterwarnings("ignore:.*no longer linear", "ignore:.*so the sensitivity, which depends")
 def test_white_frequency_noise_of_the_oscillator_dephases_like_a_field():
     found = signal(noise={"phase": {"kind": "oscillator", "white_frequency": "2e4 rad^2/Hz", "low": "1 kHz"}})
     assert_within_errors(found, "coherence", np.exp(-(np.pi**2) * 2e4 * 2e-6))
