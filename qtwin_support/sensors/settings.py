@@ -2,14 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic import ValidationError
 
-from qtwin_support.errors import InputError, quoted, unknown_name
+from qtwin_support.errors import InputError, naming, quoted, unknown_name
+from qtwin_support.sensors.channels.channel import BOTH_DENSITIES
+from qtwin_support.sensors.channels.layering import changed_channel
 from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.exclusive import Stage, replaced_parameters
+
+# No setting lies deeper than noise.ambient.2.rms.
+_DEEPEST = 4
 
 
 class Layer(NamedTuple):
@@ -44,13 +50,13 @@ def checked_device(layers: list[Layer], kind_of: Callable[[Any], type[Device]]) 
     history: list[Stage] = []
     for layer in layers:
         written = set()
-        for path, setting in layer.settings.items():
-            names = [parameter_name(name) for name in path.split(".", 8)]
-            for name in reversed(names):
-                setting = {name: setting}
-            settings = _merged(settings, setting)
-            origins[names[0]] = last_file if layer.is_preset else layer.origin
-            written.add(names[0])
+        with naming(layer.origin) if layer.origin else nullcontext():
+            for names, setting in _changes(layer.settings):
+                for name in reversed(names):
+                    setting = {name: setting}
+                settings = _merged(settings, setting)
+                origins[names[0]] = last_file if layer.is_preset else layer.origin
+                written.add(names[0])
         history.append(Stage(settings, written, layer.origin))
 
     def refusal(name: str, problem: object) -> InputError:
@@ -74,15 +80,53 @@ def checked_device(layers: list[Layer], kind_of: Callable[[Any], type[Device]]) 
     return device
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _changes(settings: Mapping[str, Any]) -> list[tuple[tuple[str, ...], Any]]:
+    """The path and the value of each setting of one layer. What replaces a whole comes before its details."""
+    changes: dict[tuple[str, ...], Any] = {}
+    for path, setting in settings.items():
+        if (names := tuple(parameter_name(name) for name in path.split(".", 8))) in changes:
+            raise InputError(f"{quoted('.'.join(names))} is given twice, in two spellings. Keep one.")
+        changes[names] = setting
+    seen: set[tuple[str, ...]] = set()
+    for *owner, key in (leaf for names, x in changes.items() for leaf in _leaves(names, x)):
+        if owner[:1] == ["noise"] and (*owner, {"asd": "psd", "psd": "asd"}.get(key)) in seen:
+            raise InputError(f"{'.'.join(owner)}: {BOTH_DENSITIES}")
+        if owner and (pair := _other_way_round(key)) != key and (*owner, pair) in seen:
+            raise InputError(f"{'.'.join(owner)}: {quoted(key)} is given twice, in either order. Keep one.")
+        seen.add((*owner, key))
+    return sorted(changes.items(), key=lambda x: (len(x[0]), x[0][-1] != "kind", x[0][-1] != "file"))
+
+
+def _leaves(path: tuple[str, ...], setting: Any) -> Iterator[tuple[str, ...]]:
+    if isinstance(setting, Mapping) and len(path) < _DEEPEST:
+        for key, inner in setting.items():
+            yield from _leaves((*path, *str(key).split(".")), inner)
+    else:
+        yield path
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any], owner: str = "") -> dict[str, Any]:
     merged = dict(base)
     for name, change in changes.items():
-        both = isinstance(change, Mapping) and change and isinstance(base.get(name), Mapping)
-        # A new kind of spectrum, or a new file, has no use for the old one's parameters.
-        if both and not change.keys() & {"kind", "file"}:
-            change = _merged(base[name], change)
+        if owner == "noise":
+            name, _, rest = str(name).partition(".")
+            for key in reversed(rest.split(".") if rest else []):
+                change = {key: change}
+            with naming(f"noise.{name}"):
+                change = changed_channel(merged.get(name), change)
+        # A new file has no use for the options of the old one.
+        elif isinstance(change, Mapping) and change and not change.keys() & {"kind", "file"}:
+            if isinstance(base.get(name), Mapping):
+                change = _merged(base[name], change, name)
+        elif (other := _other_way_round(name)) != name:
+            merged.pop(other, None)
         merged[name] = change
     return merged
+
+
+def _other_way_round(name: Any) -> Any:
+    """The second spelling of a correlation: b+a for a+b."""
+    return "+".join(reversed(name.split("+"))) if isinstance(name, str) else name
 
 
 def _fold_choice(kind: type[Device], name: str, setting: Any) -> Any:

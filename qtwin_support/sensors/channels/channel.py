@@ -14,6 +14,7 @@ from qtwin_support.sensors.channels.table import density_in_si, psd_unit, read_s
 from qtwin_support.units import Quantity, split_quantity
 
 MAX_PARTS = 32
+BOTH_DENSITIES = "asd and psd both give the density, and could disagree. Keep one."
 
 KINDS: dict[str, type[spectra.Spectrum]] = {
     "white": spectra.White,
@@ -139,6 +140,8 @@ def _spectrum(written: Any, unit: str) -> spectra.Spectrum:
             {key: settings.pop(key) for key in list(settings) if key not in known}, unit
         )
     if "psd" in settings and "asd" in known:
+        if "asd" in settings:
+            raise InputError(BOTH_DENSITIES)
         with naming("psd"):
             settings["asd"] = math.sqrt(_density(settings.pop("psd"), unit))
     for key, setting in settings.items():

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -50,7 +51,7 @@ class WithNoisePaths(Device):
 
     def numeric_fields(self) -> dict[str, Quantity]:
         return super().numeric_fields() | {
-            f"noise.{name}.{path}": quantity
+            f"noise.{name}.{path}": _as_wander(quantity) if _is_size_of_wander(self, name, path) else quantity
             for name, channel in noise_of(self).items()
             for path, quantity in channel.quantities().items()
         }
@@ -82,11 +83,8 @@ def parse_noise(kind: type[Device], written: Any) -> dict[str, Noise]:
         channel = channel_named(kind, name)
         if spectrum not in (None, "none"):
             with naming(name):
-                if name in kind.quantities() and name not in hooks(kind).channels and _in_per_cent(spectrum):
-                    raise InputError(
-                        "per cent could mean a part of the parameter's value, or of 1. Give the size of the "
-                        f"noise as {name} itself is given, without the per cent sign."
-                    )
+                if _is_wander(kind, name):
+                    _refuse_per_cent(spectrum)
                 channels[name] = _in_either_unit(spectrum, channel)
     if len(channels) > MAX_CHANNELS:
         raise InputError(f"may have {MAX_CHANNELS} channels, but has {len(channels)}. Keep the largest.")
@@ -98,6 +96,39 @@ def parse_noise(kind: type[Device], written: Any) -> dict[str, Noise]:
 
 def write_noise(noise: dict[str, Noise]) -> dict[str, Any]:
     return {name: channel.settings() for name, channel in noise.items()}
+
+
+class _WanderSize(Quantity):
+    """The size of a parameter's noise. Sweeps, ranges and maps all read their values through this."""
+
+    def parse(self, value: Any) -> Any:
+        _refuse_per_cent(value)
+        return super().parse(value)
+
+    def read(self, given: Any) -> Any:
+        _refuse_per_cent(given)
+        return super().read(given)
+
+
+@cache
+def _as_wander(quantity: Quantity) -> Quantity:
+    return _WanderSize(**vars(quantity))
+
+
+def _is_wander(device: Device | type[Device], name: str) -> bool:
+    return name in device.quantities() and name not in hooks(device).channels
+
+
+def _is_size_of_wander(device: Device, name: str, path: str) -> bool:
+    return path.endswith(("rms", "asd")) and _is_wander(device, name)
+
+
+def _refuse_per_cent(written: Any) -> None:
+    if _in_per_cent(written):
+        raise InputError(
+            "per cent could mean a part of the parameter's value, or of 1. Give the size of the "
+            "noise as the parameter itself is given, without the per cent sign."
+        )
 
 
 def _in_per_cent(written: Any) -> bool:

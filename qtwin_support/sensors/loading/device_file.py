@@ -116,5 +116,7 @@ def _plain(node: yaml.Node, folder: Path | None) -> Any:
         if name in mapping:
             raise InputError(f"line {key.start_mark.line + 1}: {quoted(name)} is given twice. Keep one.")
         x = _plain(item, folder)
-        mapping[name] = str(folder / x) if folder and name == "file" and isinstance(x, str) else x
+        mapping[name] = (
+            str(folder / x) if folder and name.split(".")[-1] == "file" and isinstance(x, str) else x
+        )
     return mapping
