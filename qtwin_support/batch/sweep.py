@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,14 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.chunks import Chunk, cut_out
-from qtwin_support.errors import InputError, naming, quoted
+from qtwin_support.errors import InputError, InputWarning, naming, quoted
 from qtwin_support.memory import check_fits
 from qtwin_support.sensors.device import Device
+from qtwin_support.sensors.exclusive import unset_in_sweep
 from qtwin_support.sensors.loading.build import load
 from qtwin_support.sensors.loading.device_file import parameter_name
 from qtwin_support.units import Quantity, carried_unit, format_quantity, split_quantity
 
 MAX_AXES = 12
+CONCENTRATIONS = {"ppm": 1e-6, "ppb": 1e-9}
 _PLACES_NAMED = 3
 _RANGE = re.compile(r"([^:]*):([^:]*):\s*(\d{1,18})\s*(?::\s*(lin|log)\s*)?", re.IGNORECASE)
 
@@ -31,6 +34,18 @@ class Variable(NamedTuple):
     @property
     def unit(self) -> str:
         return self.attrs.get("units", "")
+
+    def text(self, number: float) -> str:
+        """One of its values, with the unit."""
+        if given := concentration(self.attrs):
+            return f"{number / given[0]:.4g} {given[1]}"
+        return format_quantity(number, self.unit)
+
+
+def concentration(attrs: Mapping[Any, Any]) -> tuple[float, str] | None:
+    """The factor and the unit in which to show swept values, if they were given as a concentration."""
+    unit = str(attrs.get("given_in"))
+    return (CONCENTRATIONS[unit], unit) if unit in CONCENTRATIONS else None
 
 
 @dataclass(frozen=True)
@@ -84,7 +99,7 @@ class Sweep:
         names = [f"{dim} {k}" for dim, k in zip(self.dims, index, strict=True) if dim not in self.parameters]
         for path, variable in self.parameters.items():
             number = np.broadcast_to(self.aligned(variable), self.shape)[index]
-            names.append(f"{path} = {format_quantity(number, variable.unit)}")
+            names.append(f"{path} = {variable.text(number)}")
         return ", ".join(names)
 
     def places(self, mask: Any) -> str:
@@ -113,6 +128,8 @@ def make_sweep(device: Device, requested: Mapping[str, Any] | None) -> Sweep:
             _add_labels(labels, values)
     sweep = Sweep(device, swept, {name: label for name, label in labels.items() if name not in swept})
     _check_axes(sweep)
+    for message in unset_in_sweep({path: axis.values for path, axis in swept.items()}, device):
+        warnings.warn(message, InputWarning, stacklevel=3)
     return sweep
 
 
@@ -138,7 +155,13 @@ def _read_axis(device: Device, path: str, values: Any) -> tuple[Device, Variable
     if numbers.size == 0 or numbers.ndim != len(dims):
         raise InputError("needs a list of one or more values, or a DataArray that names its axes.")
     quantity.check(numbers)
-    return device, Variable(dims, numbers, {"units": quantity.unit or "1"})
+    return device, Variable(dims, numbers, {"units": quantity.unit or "1", **_given_in(texts or [values])})
+
+
+def _given_in(written: Sequence[Any]) -> dict[str, str]:
+    """The attribute by which a concentration is shown as it was given."""
+    units = (split_quantity(x)[1] if isinstance(x, str) else carried_unit(x) for x in written)
+    return next(({"given_in": unit} for unit in units if unit in CONCENTRATIONS), {})
 
 
 def _parsed(texts: Sequence[Any], quantity: Quantity) -> np.ndarray:

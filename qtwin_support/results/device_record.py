@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from qtwin_support.batch.sweep import Sweep
+from qtwin_support.batch.sweep import Sweep, concentration
 from qtwin_support.display.text_tables import TextTable, number_text
 from qtwin_support.errors import InputError
 from qtwin_support.results.summary import value_range
@@ -20,6 +20,7 @@ from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES, parse_s
 
 FILE_NAME = "device.yaml"
 _LISTED = 8
+_SPARE_BYTES = 2000
 
 
 def device_table(sweep: Sweep) -> TextTable:
@@ -46,6 +47,16 @@ def device_file_text(device: Device) -> str | None:
         return text if len(text) <= MAX_BYTES and parse_settings(text) else None
     except InputError:
         return None
+
+
+def standalone_yaml(device: Device, path: object) -> str:
+    """The text of a device file that needs no other, with room left for comments and other values."""
+    settings = {"format": FORMAT, **device.settings()}
+    if device_file_text(device) is not None:
+        text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=110)
+        if len(text.encode()) <= MAX_BYTES - _SPARE_BYTES:
+            return text
+    raise InputError(f"{path}: the device's tables are too long for a device file. Save its budget.")
 
 
 def budget_command(sweep: Sweep) -> str | None:
@@ -117,6 +128,8 @@ def _setting_text(sweep: Sweep, path: str, setting: Any) -> str:
         return str(setting)
 
     def text(number: float) -> str:
+        if path in sweep.parameters and concentration(sweep.parameters[path].attrs):
+            return sweep.parameters[path].text(number)
         return (
             f"{100 * number:.4g} %" if _in_per_cent(device, path) else number_text(number, numeric[path].unit)
         )

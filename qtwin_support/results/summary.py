@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qtwin_support.batch.sweep import Sweep, Variable
+from qtwin_support.batch.sweep import Sweep, Variable, concentration
 from qtwin_support.display.text_tables import TextTable, display_unit, number_text, typical_size, with_unit
 
 MAX_ROWS = 50
@@ -59,7 +59,8 @@ def _rows(metrics: Mapping[str, Variable], sweep: Sweep, limiters: Mapping[str, 
         if variable.values.dtype.kind != "f"
     ]
     for name, variable in {**sweep.parameters, **without_errors(metrics)}.items():
-        factor, unit = display_unit(typical_size(variable.values), variable.unit)
+        size = typical_size(variable.values)
+        factor, unit = concentration(variable.attrs) or display_unit(size, variable.unit)
         pairs = np.broadcast(np.broadcast_to(variable.values, sweep.shape), _errors(metrics, name))
         cells = [number_text(x / factor, "" if unit else "1", error / factor) for x, error in pairs]
         columns.append(

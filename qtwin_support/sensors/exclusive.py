@@ -1,7 +1,9 @@
 """Parameters that say the same thing: which one holds, and when two contradict each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from qtwin_support.engine.jet import is_fixed_at
 from qtwin_support.errors import InputError
@@ -53,6 +55,23 @@ def displaced_by(values: Mapping[str, Any], device: Device) -> dict[str, Any]:
             raise InputError(_contradiction(group, {k: min(names) for k, names in touched.items()}))
         displaced |= _all_but(group, fresh[0])
     return displaced
+
+
+def unset_in_sweep(swept: Mapping[str, np.ndarray], device: Device) -> Iterator[str]:
+    """A message for each sweep through the value that, if it is set alone, means "not given".
+
+    A sweep says a thing in one way in all of its cells, so there that value replaces the device's own way.
+    """
+    for path, values in swept.items():
+        for name, unset in displaced_by({path: values}, device).items():
+            ways = (way for group in hooks(device).exclusive for way in group.ways if path in way)
+            absent = next(way[path] for way in ways)
+            if isinstance(absent, float) and absent in values and not _is_unset(getattr(device, name), unset):
+                yield (
+                    f"sweep of {path}: takes {name} as {unset} in every cell, at {path} = {absent:g} too. "
+                    f"Set alone, {path} = {absent:g} means 'not given', and keeps the device's {name}. "
+                    f"Set {name}={unset} to get the same from both."
+                )
 
 
 def _own(stage: Stage) -> set[str]:

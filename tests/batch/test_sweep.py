@@ -54,6 +54,7 @@ NUMERIC = {
 
 @pytest.mark.parametrize("name", [*NUMERIC, "contrast", "leakage_power"])
 @pytest.mark.filterwarnings("ignore::qtwin_support.PhysicsWarning")
+@pytest.mark.filterwarnings("ignore:sweep of .* in every cell")
 def test_any_numeric_parameter_can_be_swept(name):
     nominal = NUMERIC.get(name, 0.3)
     usual = {
@@ -140,3 +141,20 @@ def test_a_locus_matches_its_closed_form():
     assert_allclose(ideal * np.exp(0.6e-6 / curve.t2_star) * np.sqrt(5e6 / curve.photons), 40e-12, rtol=1e-10)
     with pytest.raises(qtwin.InputError, match="runs from"):
         qtwin.iso_sensitivity(device, "1 fT/sqrt(Hz)", sweep=plane)
+
+
+@pytest.mark.filterwarnings("ignore::qtwin_support.PhysicsWarning")
+def test_a_sweep_through_not_given_says_how_it_differs_from_setting_that():
+    sweep = {"nitrogen": "0ppm:1ppm:2"}
+    with pytest.warns(qtwin.InputWarning, match="Set t2_star=material to get the same"):
+        swept = qtwin.signal("nv-lab", sweep=sweep).data.sensitivity
+    material = qtwin.load("nv-lab", t2_star="material", nitrogen=0)
+    assert float(swept[0]) == pytest.approx(float(qtwin.signal(material).data.sensitivity), 1e-12, 0)
+    assert (qtwin.signal(material, sweep=sweep).data.sensitivity == swept).all()
+
+
+def test_a_concentration_is_shown_as_it_was_given(tmp_path):
+    qtwin.signal("nv-ensemble", sweep={"nitrogen": "0.5ppm:2ppm:2"}).save(tmp_path / "a.nc")
+    result = qtwin.load_result(tmp_path / "a.nc")
+    assert "nitrogen (ppm)" in str(result) and "e-07" not in str(result)
+    assert result.data.nitrogen.values.tolist() == [5e-7, 2e-6]
