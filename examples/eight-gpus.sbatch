@@ -15,7 +15,7 @@ set -euo pipefail
 command -v mpiexec >/dev/null || { echo "There is no mpiexec. Load your site's MPI." >&2; exit 2; }
 
 # An environment with the CUDA packages and no MPI of its own. If the nodes cannot reach a package
-# index, run `make cluster` on the login node first. Add CUDA=cuda12 for an older driver.
+# index, run `make cluster` on the login node first. Add CUDA=cuda12 for an older driver or a V100.
 if [ -z "${QTWIN_BIN:-}" ]; then
     make cluster
     QTWIN_BIN=.venv-cluster/bin

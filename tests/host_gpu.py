@@ -5,12 +5,12 @@ that refuse to mix with NumPy's or to become them, as real ones do. Where the re
 call is also bound against its signature.
 """
 
-import contextlib
 import ctypes
 import importlib.util
 import inspect
 import re
 import subprocess
+import threading
 import warnings
 from functools import cache, partial, reduce
 from types import SimpleNamespace
@@ -99,8 +99,40 @@ def _argument(declaration, x):
     return ctypes.c_void_p(on_device(x).ctypes.data)
 
 
+class Gpus(threading.local):
+    """CUDA's current device, which each thread has for itself. Selecting one starts a context on it."""
+
+    current = 0
+
+    def __init__(self, contexts):
+        self.contexts = contexts
+
+    def select(self, index):
+        self.current = index
+        self.contexts.add(index)
+
+
+class Device:
+    """As CuPy's: leaving the block selects the previous GPU again."""
+
+    def __init__(self, gpus, index):
+        self.gpus, self.id = gpus, index
+
+    def use(self):
+        self.gpus.select(self.id)
+        return self
+
+    def __enter__(self):
+        self.previous = self.gpus.current
+        return self.use()
+
+    def __exit__(self, *_):
+        self.gpus.select(self.previous)
+
+
 def host_cupy(folder):
-    """A module to put in CuPy's place. `launches`, `uploads` and `downloads` record what was done with it."""
+    """A module to put in CuPy's place. `launches`, `uploads`, `downloads` and `contexts` record its use."""
+    gpus = Gpus(set())
     cupy, launches, uploads, downloads, transforms = real("cupy"), [], [], [], []
 
     def checked(path, function):
@@ -136,6 +168,7 @@ def host_cupy(folder):
 
     def asarray(x, order="K"):
         uploads.append(np.shape(x))
+        gpus.contexts.add(gpus.current)
         return DeviceArray(np.array(x, order=order))
 
     def irfft(x, axis, norm):
@@ -160,13 +193,13 @@ def host_cupy(folder):
         "empty": empty,
         "concatenate": lambda arrays, **k: computed(np.concatenate, list(map(on_device, arrays)), **k),
         "fft.irfft": irfft,
-        "cuda.Device": lambda index: contextlib.nullcontext(),
-        "cuda.runtime.getDevice": lambda: 0,
+        "cuda.Device": lambda index: Device(gpus, index),
+        "cuda.runtime.getDevice": lambda: gpus.current,
         "cuda.runtime.getDeviceCount": lambda: 1,
         "cuda.runtime.getDeviceProperties": lambda index: {"name": b"the host", "totalGlobalMem": 2**30},
     }
     fake = type(inspect)("cupy")
-    fake.__spec__, fake.ndarray = inspect.__spec__, DeviceArray
+    fake.__spec__, fake.ndarray, fake.contexts = inspect.__spec__, DeviceArray, gpus.contexts
     fake.launches, fake.uploads, fake.downloads, fake.transforms = launches, uploads, downloads, transforms
     fake.cos, fake.sin, fake.arctan2 = map(elementwise, (np.cos, np.sin, np.arctan2))
     for path, function in functions.items():

@@ -63,13 +63,20 @@ def gpu_count() -> int:
 @contextmanager
 def running_on(name: str) -> Iterator[None]:
     """Send the engine's solves to a back end, on this worker's own GPU."""
-    if name != "cpu" and not (error := parity(choose(name))) <= PARITY:
-        raise InputError(
-            f"the {name} back end differs from the CPU by {error:.1e} on a small test, where {PARITY:.0e} is "
-            "allowed, so it is not used. Use the cpu back end, and report the output of `qtwin doctor`."
-        )
+    if name != "cpu" and (reason := failure(name)):
+        raise InputError(f"{reason}. Use the cpu back end, and report the output of `qtwin doctor`.")
     with _unchecked(name):
         yield
+
+
+def failure(name: str) -> str:
+    """How a GPU back end fails its check in this process, or '' if it passes."""
+    try:
+        error = parity(choose(name))
+    except InputError as refusal:
+        return str(refusal).rstrip(".")
+    differs = f"the {name} back end differs from the CPU by {error:.1e} on a small test"
+    return "" if error <= PARITY else f"{differs}, where {PARITY:.0e} is allowed"
 
 
 @contextmanager
@@ -83,8 +90,10 @@ def _unchecked(name: str) -> Iterator[None]:
     from qtwin_support.engine.gpu.cudensitymat_backend import CuDensityMatBackend
     from qtwin_support.engine.gpu.cupy_backend import CupyBackend
 
+    # Leaving a `with Device` would select GPU 0 again, and so start a context on another worker's GPU.
+    cupy.cuda.Device(local_rank() % gpu_count()).use()
     backend: Backend = CupyBackend() if name == "cupy" else CuDensityMatBackend()
-    with cupy.cuda.Device(local_rank() % gpu_count()), using(backend):
+    with using(backend):
         yield
 
 
@@ -113,8 +122,7 @@ def parity(name: str) -> float:
         raise
     except Exception as error:  # The CUDA libraries share no base class for their errors.
         raise InputError(
-            f"the {name} back end failed on a small test ({type(error).__name__}: {str(error)[:300]}). "
-            "Use the cpu back end, and report the output of `qtwin doctor`."
+            f"the {name} back end failed on a small test ({type(error).__name__}: {str(error)[:300]})."
         ) from error
 
 

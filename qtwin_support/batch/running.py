@@ -1,7 +1,8 @@
 """Where and in what pieces a study runs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypedDict
@@ -10,7 +11,7 @@ import numpy as np
 
 from qtwin_support.batch import backends
 from qtwin_support.batch.checkpoint import Checkpoint, stored_backend
-from qtwin_support.batch.executors import EXECUTORS, join_mpi
+from qtwin_support.batch.executors import EXECUTORS, completed, join_mpi
 from qtwin_support.batch.sweep import Sweep
 from qtwin_support.batch.workload import suits_a_gpu
 from qtwin_support.errors import InputError, naming, unknown_name, whole_number
@@ -58,12 +59,14 @@ class Run:
     memory: float = CPU_MEMORY
     checkpoint: Path | None = None
     dry_run: bool = False
+    gpu_failure: str = ""
+    """Why `auto` has left a GPU that the job could have gained from."""
 
     @classmethod
     def of(cls, options: Mapping[str, Any], sweep: Sweep, coalitions: bool = False) -> Self:
         """`coalitions` says that the study reads every coalition of the mechanisms, as a budget does."""
         given = {name: x for name, x in options.items() if x is not None}
-        if unknown := given.keys() - {field.name for field in fields(cls)}:
+        if unknown := given.keys() - {*RunOptions.__annotations__, "dry_run"}:
             raise unknown_name("argument", min(unknown), RunOptions.__annotations__)
         executor = given.setdefault("executor", "dask" if "scheduler" in given else "local")
         if executor not in EXECUTORS:
@@ -80,7 +83,7 @@ class Run:
                 raise InputError(f"this device runs on the CPU alone, and not on {backend}.")
             backend = "cpu"
         if backend == "auto":
-            backend = _automatic(sweep, coalitions, given.get("checkpoint"))
+            backend, given["gpu_failure"] = _automatic(sweep, coalitions, given)
         given["backend"] = backend = backends.choose(backend, here)
         if backend != "cpu" and here:
             given.setdefault("workers", 1 if executor == "local" else backends.gpu_count())
@@ -93,6 +96,9 @@ class Run:
 
     def cautions(self, sweep: Sweep) -> Iterator[Caution]:
         """The part of a result that its back end did not compute."""
+        yield Caution(
+            bool(self.gpu_failure), f"the job ran on the CPU, because {self.gpu_failure}. See `qtwin doctor`"
+        )
         yield Caution(
             self.backend != "cpu" and bool(shared_noise(sweep.batch())),
             f"the response to shared noise was solved on the CPU, and the readings on {self.backend}",
@@ -108,13 +114,23 @@ class Run:
         return Checkpoint(self.checkpoint, job, sweep.parameters, layout)
 
 
-def _automatic(sweep: Sweep, coalitions: bool, checkpoint: str | PathLike[str] | None) -> str:
-    """What `auto` stands for. It counts work and times nothing, so one job always gets one answer."""
+def _automatic(sweep: Sweep, coalitions: bool, given: Mapping[str, Any]) -> tuple[str, str]:
+    """What `auto` stands for, and how the GPU failed its check, if it did.
+
+    It counts work and times nothing, so one job always gets one answer.
+    """
     if backends.missing_for("cupy"):
-        return "cpu"
-    if checkpoint is not None and (begun := stored_backend(Path(checkpoint))) in ("cpu", "cupy"):
-        return str(begun)
-    return "cupy" if suits_a_gpu(sweep, coalitions) else "cpu"
+        return "cpu", ""
+    if "checkpoint" in given and (begun := stored_backend(Path(given["checkpoint"]))) in ("cpu", "cupy"):
+        return str(begun), ""
+    if not suits_a_gpu(sweep, coalitions):
+        return "cpu", ""
+    if given.get("dry_run") and given["executor"] != "local":
+        return "cupy", ""
+    # A worker makes the check, since the process that hands out the chunks has no GPU of its own.
+    check = [("check", partial(backends.failure, "cupy"))]
+    ((_, failure),) = completed(check, given["executor"], 1, given.get("scheduler"))
+    return "cpu" if failure else "cupy", failure
 
 
 def _end_readings(sweep: Sweep) -> list[str]:

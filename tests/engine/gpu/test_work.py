@@ -135,3 +135,27 @@ def test_the_doctor_times_each_back_end(cupy, command, monkeypatch):
     assert (cpu["backend"], cpu["chosen_by_auto"], gpu["backend"]) == ("cpu", True, "cupy")
     assert gpu["seconds"] > 0 and gpu["difference"] < 1e-9
     assert re.search(r"few +cupy +[\d.e-]+ s", command.text("doctor", "--benchmark"))
+
+
+def test_a_worker_starts_a_context_on_its_own_gpu_alone(cupy, monkeypatch):
+    monkeypatch.setattr(cupy.cuda.runtime, "getDeviceCount", lambda: 8)
+    monkeypatch.setattr(backends, "local_rank", lambda: 3)
+    qtwin.signal("nv-paper", backend="cupy")
+    assert cupy.contexts == {3}
+
+
+@pytest.mark.parametrize("fault", ["does not compile", "differs"])
+def test_auto_leaves_a_gpu_that_fails_its_check(cupy, monkeypatch, fault):
+    def refuse(**_):
+        raise RuntimeError("nvrtc: invalid value for --gpu-architecture")
+
+    monkeypatch.setattr(running, "suits_a_gpu", lambda *_: True)
+    if fault == "differs":
+        monkeypatch.setattr(backends, "PARITY", -1.0)
+    else:
+        monkeypatch.setattr(cupy, "RawModule", refuse)
+    with pytest.warns(qtwin.PhysicsWarning, match="ran on the CPU, because the cupy back end"):
+        found = qtwin.signal("nv-paper")
+    assert found.backend == "cpu" and ("nvrtc" in found.warnings[0]) == (fault != "differs")
+    with pytest.raises(qtwin.InputError, match="Use the cpu back end"):
+        qtwin.signal("nv-paper", backend="cupy")
