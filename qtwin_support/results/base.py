@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _CSV, _PAGE = "--csv (save_csv)", "--report (save_report)"
 _OTHER_FORMATS = {".csv": _CSV, ".html": _PAGE, ".htm": _PAGE}
 _NETCDF_OVERHEAD_BYTES = 10**7
+_ROOT, _STORED_ROOT = "sqrt(Hz)", "Hz^0.5"
 
 FORMAT = 1
 KINDS: dict[str, type["Labelled"]] = {}
@@ -128,8 +129,12 @@ def check_netcdf_name(path: Path) -> None:
         raise InputError(f"{path}: would hold netCDF, despite its ending. Use {remedy}, or end it in .nc.")
 
 
-def write_netcdf(data: "xr.Dataset", path: str | PathLike[str]) -> None:
-    """Write under exactly this name. An older file survives if the writing fails."""
+def write_netcdf(data: "xr.Dataset", path: str | PathLike[str], for_pint: str = "units") -> None:
+    """Write under exactly this name. An older file survives if the writing fails.
+
+    Pint has no `sqrt`, so a unit with one is stored as a power, in the attribute `for_pint`.
+    """
+    data = _respelt(data, _ROOT, _STORED_ROOT, for_pint)
     if slashed := [name for name in (*data.dims, *data.variables) if "/" in str(name)]:
         raise InputError(f"netCDF cannot hold the name {quoted(slashed[0])}. Rename it without the slash.")
     with atomic_write(Path(path)) as scratch:
@@ -141,6 +146,15 @@ def write_netcdf(data: "xr.Dataset", path: str | PathLike[str]) -> None:
         else:
             _check_room(scratch, data.nbytes + _NETCDF_OVERHEAD_BYTES)
             data.to_netcdf(scratch, engine="h5netcdf")
+
+
+def _respelt(data: "xr.Dataset", old: str, new: str, attribute: str = "units") -> "xr.Dataset":
+    """A copy that shares its numbers with `data`."""
+    data = data.copy()
+    for variable in data.variables.values():
+        if isinstance(unit := variable.attrs.get("units"), str) and old in unit:
+            variable.attrs[attribute] = unit.replace(old, new)
+    return data
 
 
 def _check_room(scratch: Path, size: int) -> None:
@@ -163,7 +177,7 @@ def open_netcdf(path: Path) -> Any:
     try:
         with xr.open_dataset(path, engine="h5netcdf", decode_timedelta=False, phony_dims="access") as data:
             check_fits(data.nbytes, str(path))
-            return data.load()
+            return _respelt(data.load(), f"/{_STORED_ROOT}", f"/{_ROOT}")
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError):

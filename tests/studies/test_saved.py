@@ -35,7 +35,7 @@ def test_a_result_comes_back_whole_under_its_own_name(tmp_path, make, name):
 def test_plain_xarray_sees_units_and_provenance(tmp_path):
     qtwin.budget("nv-paper", sweep={"tau": [1e-6]}).save(tmp_path / "a.nc")
     data = xr.load_dataset(tmp_path / "a.nc")
-    assert (data.sensitivity.units, data.tau.units, data.tau.dtype) == ("T/sqrt(Hz)", "s", float)
+    assert (data.sensitivity.units, data.tau.units, data.tau.dtype) == ("T/Hz^0.5", "s", float)
     assert (data.qtwin_format, data.qtwin_version, data.backend, data.seed) == (
         1,
         qtwin.__version__,

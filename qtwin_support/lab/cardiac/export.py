@@ -99,7 +99,7 @@ class Findings(Outcome):
         return plain | {"units": {name: unit for name, (*_, unit) in variables.items()}} | _notes(self.result)
 
     def save(self, path: str | PathLike[str]) -> None:
-        write_netcdf(to_dataset(self.result, self.errors, self.target), path)
+        write_netcdf(to_dataset(self.result, self.errors, self.target), path, for_pint="pint_units")
 
     def _shown(self) -> list[Block]:
         return report(self.to_dict())
