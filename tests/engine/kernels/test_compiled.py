@@ -5,6 +5,7 @@ import pytest
 from numba.core import caching
 
 from qtwin_support.display import progress
+from qtwin_support.engine.kernels import compiled
 
 SOURCE = """
 from qtwin_support.engine.kernels.compiled import compiled
@@ -65,3 +66,23 @@ def test_a_notebook_hears_of_compiling_only_if_someone_watches(fresh, capfd, mon
     progress.say_once.cache_clear()
     fresh()(1)
     assert ("compiling" in capfd.readouterr().err) == live
+
+
+def test_a_change_elsewhere_in_the_engine_empties_the_cache(fresh, tmp_path, monkeypatch):
+    (tmp_path / "engine").mkdir()
+    monkeypatch.setattr(compiled, "_ENGINE", tmp_path / "engine")
+    monkeypatch.setattr(compiled, "_engine_digest", compiled._engine_digest.__wrapped__)
+    hits = []
+    for helper in ("LANES = 8", "LANES = 8", "LANES = 4"):
+        (tmp_path / "engine" / "lanes.py").write_text(helper)
+        (double := fresh())(1)
+        hits.append(bool(double.stats.cache_hits))
+    assert hits == [False, True, False]
+
+
+def test_a_numba_with_other_private_parts_runs_without_a_cache(fresh, monkeypatch):
+    monkeypatch.setattr(caching, "IndexDataCacheFile", lambda **_: object())
+    double = fresh()
+    assert double(2) == 4 and double.stats.cache_path is None
+    monkeypatch.setattr(compiled, "njit", lambda **_: lambda function: function)
+    assert fresh()(2) == 4
