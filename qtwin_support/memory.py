@@ -1,5 +1,6 @@
 """Refusing a job that cannot be held, before any of it is computed."""
 
+import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +16,7 @@ _NEGLIGIBLE_BYTES = 10**7
 
 def memory_size() -> int:
     """The bytes that this process may use: the least of the machine's, its control group's and `ulimit`'s."""
-    limits = list(_group_limits())
+    limits = [*_group_limits(), _windows_memory()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ImportError):
@@ -32,6 +33,24 @@ def check_fits(size: int, what: str, remedy: str = "Use fewer points, or run it 
             f"{what} needs {size / 1e9:,.1f} GB, and {allowed / 1e9:.1f} GB is the limit "
             f"(half of the memory). {remedy}"
         )
+
+
+class _MemoryStatus(ctypes.Structure):
+    """MEMORYSTATUSEX of the Windows API."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("total_physical", ctypes.c_uint64),
+        ("other_sizes", ctypes.c_uint64 * 6),
+    )
+
+
+def _windows_memory() -> int:
+    """The machine's memory on Windows, which has no `sysconf`. Elsewhere, 0."""
+    status, windows = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus)), getattr(ctypes, "windll", None)
+    answered = windows and windows.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status))
+    return status.total_physical if answered else 0
 
 
 def _group_limits() -> Iterator[int]:

@@ -1,11 +1,13 @@
 """The stated limits of size, and what happens past them when memory is short."""
 
+import ctypes
 import json
 import os
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -152,3 +154,18 @@ def test_json_that_would_not_fit_is_refused(monkeypatch):
 def test_memory_that_runs_out_all_the_same_gives_no_traceback(command, monkeypatch):
     monkeypatch.setattr("qtwin_support.sensors.loading.starter.starter_text", lambda _: bytearray(2**62))
     assert command.refusal("init").startswith("error: the memory ran out")
+
+
+def test_windows_tells_its_own_memory(monkeypatch):
+    def fill(status):
+        """MEMORYSTATUSEX is 64 bytes long, starts with that length, and has the total at byte 8."""
+        assert bytes(status.contents)[:4] == (64).to_bytes(4, sys.byteorder)
+        ctypes.c_uint64.from_buffer(status.contents, 8).value = 2**37
+        return 1
+
+    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    monkeypatch.setattr(memory, "_group_limits", list)
+    monkeypatch.delattr("os.sysconf", raising=False)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    assert memory.memory_size() == 2**37
