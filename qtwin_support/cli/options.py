@@ -1,6 +1,7 @@
 """The arguments that several commands share, and what is done with them."""
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -71,7 +72,7 @@ SheetOption = Annotated[
 ]
 DecimalOption = Annotated[str | None, option("point|comma", "The decimal mark, where it is ambiguous.")]
 JsonOption = Annotated[bool, switch("--json", "Print JSON, in SI, in place of the table.")]
-_FILE_OPTIONS = {
+FILE_OPTIONS = {
     "out": Annotated[Path | None, option("FILE.nc", "Save the result as netCDF.")],
     "plot": Annotated[Path | None, option("FILE", "Save a figure: png, pdf or svg.")],
     "csv": Annotated[Path | None, option("FILE.csv", "Save a table in SI, for a spreadsheet.")],
@@ -97,7 +98,7 @@ class Outputs(NamedTuple):
         """
         from qtwin_support.results.base import check_netcdf_name
 
-        paths = {name: getattr(self, name) for name in _FILE_OPTIONS} | own
+        paths = {name: getattr(self, name) for name in FILE_OPTIONS} | own
         given = {f"--{name.replace('_', '-')}": path for name, path in paths.items() if path}
         for (first, path), (second, other) in combinations(given.items(), 2):
             if same_file(path, other):
@@ -147,12 +148,14 @@ class Outputs(NamedTuple):
 
 def with_outputs(*files: str) -> Callable[[Command], Command]:
     """Give a command `--json` and the options for these files, or for all. It receives them as `outputs`."""
-    options = {name: _FILE_OPTIONS[name] for name in files or _FILE_OPTIONS} | {"as_json": JsonOption}
+    options = {name: FILE_OPTIONS[name] for name in files or FILE_OPTIONS} | {"as_json": JsonOption}
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def wrapped(**arguments: Any) -> None:
             outputs = Outputs(**{name: arguments.pop(name) for name in options}, stream=sys.stdout)
+            if outputs.plot or outputs.report:
+                _import_matplotlib()
             # What a user's shot prints must not get into the result.
             with redirect_stdout(sys.stderr) if arguments.get("sensor") else nullcontext():
                 run(outputs, arguments)
@@ -171,6 +174,17 @@ def with_outputs(*files: str) -> Callable[[Command], Command]:
         return expand_argument(wrapped, "outputs", options)
 
     return decorate
+
+
+def _import_matplotlib() -> None:
+    """Import it for files alone. A notebook's `!qtwin` inherits a back end that may not be installed here."""
+    inherited = os.environ.get("MPLBACKEND")
+    os.environ["MPLBACKEND"] = "agg"
+    try:
+        import matplotlib  # noqa: F401
+    finally:
+        del os.environ["MPLBACKEND"]
+        os.environ.update({} if inherited is None else {"MPLBACKEND": inherited})
 
 
 def expand_argument(command: Command, argument: str, options: dict[str, Any]) -> Command:

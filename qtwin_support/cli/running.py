@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from qtwin_support.cli.options import Command, JsonOption, expand_argument, option, switch
+from qtwin_support.cli.options import FILE_OPTIONS, Command, JsonOption, expand_argument, option, switch
 from qtwin_support.display.terminal import displayable
 from qtwin_support.errors import InputError, quoted
+from qtwin_support.files import same_file
 
 _RUN_OPTIONS = {
     "backend": Annotated[
@@ -37,12 +38,26 @@ def with_run_options(command: Command) -> Command:
             join_mpi()
         from qtwin_support.batch.running import DryRun
 
+        if arguments["checkpoint"]:
+            _check_apart(arguments["checkpoint"], {name: arguments.get(name) for name in FILE_OPTIONS})
+
         try:
             command(**arguments)
         except DryRun as stop:
             print(json.dumps(stop.plan._asdict()) if arguments["as_json"] else stop.plan)
 
     return expand_argument(wrapped, "run", _RUN_OPTIONS)
+
+
+def _check_apart(checkpoint: Path, files: dict[str, Path | None]) -> None:
+    """Refuse an output in the place of the checkpoint, of a folder above it, or of one of its files."""
+    folders = [checkpoint, *checkpoint.absolute().parents]
+    for name, path in files.items():
+        if path is None:
+            continue
+        is_its_own = path.name == "job.json" or path.suffix == ".npz"
+        if any(same_file(path, x) for x in folders) or (is_its_own and same_file(path.parent, checkpoint)):
+            raise InputError(f"{path}: is needed by both --{name} and --checkpoint. Give each its own name.")
 
 
 def doctor(

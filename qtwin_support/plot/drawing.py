@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
+from qtwin_support.plot.style import for_a_file
 from qtwin_support.results.base import Outcome, kind_of
 from qtwin_support.results.result import Result, contents
 
@@ -31,12 +32,14 @@ def check_plottable(axes: int, path: Path | None) -> None:
 
 
 def draw(result: Outcome, path: str | PathLike[str] | None = None) -> Figure:
-    """The figure of any result. With `path`, it is also saved, and closed."""
+    """The figure of any result. With `path`, it is saved, and opens no window."""
     target = None if path is None else Path(path)
     check_plottable(len(contents(result).sweep.dims) if isinstance(result, Result) else 0, target)
-    figure = figures_of(result).figure(result)
-    if target:
-        with atomic_write(target) as scratch:
-            figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=160)
-        plt.close(figure)
+    if target is None:
+        return figures_of(result).figure(result)
+    with for_a_file():
+        figure = figures_of(result).figure(result)
+    with atomic_write(target) as scratch:
+        figure.savefig(scratch, format=target.suffix[1:].lower(), dpi=160)
+    plt.close(figure)
     return figure

@@ -16,7 +16,7 @@ from qtwin_support.files import atomic_write, check_writable
 from qtwin_support.plot.budget import scope
 from qtwin_support.plot.drawing import figures_of
 from qtwin_support.plot.pages import Picture, Section
-from qtwin_support.plot.style import mark_synthetic, styled
+from qtwin_support.plot.style import for_a_file, mark_synthetic, new_figure, styled
 from qtwin_support.results.device_record import FILE_NAME, device_file_text, device_table
 from qtwin_support.results.result import Result, contents
 from qtwin_support.sensors.loading.build import SENSORS
@@ -33,6 +33,7 @@ def save_report(
     write_report(result, path, find_intervals(result, sampled, ranges or {}).blocks)
 
 
+@for_a_file()
 def write_report(result: Any, path: Path, intervals: Sequence[Block] = ()) -> None:
     """Write the page of any `Labelled` result. Only a budget has `intervals`."""
     page = figures_of(result).page(result)
@@ -86,7 +87,7 @@ def _png(picture: Picture, synthetic: bool) -> str:
 @styled
 def _figure(picture: Picture, synthetic: bool) -> Figure:
     draw, _, height = picture
-    figure = Figure(figsize=(_INCHES, height + 0.3 if synthetic else height))
+    figure = new_figure(_INCHES, height + 0.3 if synthetic else height)
     axes = figure.subplots()
     draw(axes)
     if synthetic:

@@ -1,6 +1,8 @@
 """One look for every figure, and the helpers that all of them use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from itertools import cycle
 from pathlib import Path
@@ -11,10 +13,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator, NullLocator
 
-from qtwin_support.display import palette
+from qtwin_support.display import palette, progress
 from qtwin_support.display.text_tables import typical_size, with_unit
 from qtwin_support.sensors.channels.noisy import every_mechanism
 from qtwin_support.sensors.device import Device
@@ -36,6 +39,38 @@ _HALO = [patheffects.withStroke(linewidth=2.2, foreground=palette.BLACK)]
 HALOED: dict[str, Any] = {"color": "white", "size": 10, "va": "center", "path_effects": _HALO}
 """Text that can be read on any colour of a map."""
 _SPARE_COLOURS = (*palette.SERIES[1:], palette.BLACK)
+_FOR_A_FILE = ContextVar("for_a_file", default=False)
+
+
+@contextmanager
+def for_a_file() -> Iterator[None]:
+    """Keep the figures of this block from pyplot, whose back end may need a window, or be missing."""
+    token = _FOR_A_FILE.set(True)
+    try:
+        yield
+    finally:
+        _FOR_A_FILE.reset(token)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of this size in inches. Every result's figure starts here."""
+    if not _FOR_A_FILE.get():
+        return plt.figure(figsize=(width, height))
+    figure = Figure(figsize=(width, height))
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def subplots(*shape: int, figsize: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    """As pyplot's, on a `new_figure`."""
+    figure = new_figure(*figsize)
+    return figure, figure.subplots(*shape, **options)
+
+
+def subplot_mosaic(layout: Any, *, figsize: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    """As pyplot's, on a `new_figure`."""
+    figure = new_figure(*figsize)
+    return figure, figure.subplot_mosaic(layout, **options)
 
 
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
@@ -43,14 +78,17 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
 
     @wraps(draw)
     def wrapped(*arguments: P.args, **options: P.kwargs) -> Figure:
-        # Load the back end first, or the context would undo the setting that shows a notebook's figures.
-        plt.draw_if_interactive()
+        # A notebook shows a returned figure even if that has been saved too.
+        shown = progress._kernel() is not None or not _FOR_A_FILE.get()
+        if shown:
+            # Load the back end first, or the context would undo the setting that shows a notebook's figures.
+            plt.draw_if_interactive()
         with plt.style.context(STYLE):
             figure = draw(*arguments, **options)
             _thin_log_ticks(figure)
             figure.draw_without_rendering()
         # A notebook shows the returned figure, and would show an open one a second time.
-        if "inline" in matplotlib.get_backend():
+        if shown and "inline" in matplotlib.get_backend():
             plt.close(figure)
             # It has just been laid out, and will be shown at that size.
             figure.set_layout_engine("none")

@@ -93,3 +93,12 @@ def test_no_byte_code_is_written_on_a_disk_that_is_nearly_full(command, monkeypa
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=3000))
     command.text("--version")
     assert sys.dont_write_bytecode
+
+
+@pytest.mark.parametrize(
+    ("flag", "file", "folder"),
+    [("--out", "run", "./run"), ("--csv", "run", "run/kept"), ("--out", "run/job.json", "run")],
+)
+def test_an_output_in_the_place_of_the_checkpoint_is_refused_first(command, tmp_path, flag, file, folder):
+    said = command.refusal("budget", "nv-paper", flag, file, "--checkpoint", folder)
+    assert f"both {flag} and --checkpoint" in said and not list(tmp_path.iterdir())
