@@ -67,8 +67,7 @@ LIMITS = {
     "Curve to fit": "lab.fits.columns.MAX_POINTS",
     "Optical spectra": "lab.charge.emission.MAX_PIXELS lab.charge.state.MAX_VALUES",
     "Spectrum": "units.points.MAX_FREQUENCIES units.points.MAX_TIMES",
-    "Record of noise": "studies.simulation.MAX_SAMPLES lab.records.reading.MAX_SAMPLES "
-    "noise.records.MAX_LINES",
+    "Record of noise": "studies.simulation.MAX_SAMPLES lab.records.reading.MAX_SAMPLES noise.peaks.MAX_LINES",
     "Recording": "lab.cardiac.recording.MAX_CHANNELS lab.cardiac.recording.MAX_VALUES",
     "Map of localisation errors": "lab.cardiac.monte_carlo.MAX_FITS",
     "Model": "engine.model.MAX_LEVELS",

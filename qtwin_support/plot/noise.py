@@ -16,6 +16,7 @@ from qtwin_support.lab.records.result import (
     best_time,
     heading,
     line_blocks,
+    window_of,
 )
 from qtwin_support.plot.noise_panels import TOTAL, frame, log_axes, mark_best, name_lines, source_curves
 from qtwin_support.plot.pages import Page, Picture, Section
@@ -43,8 +44,8 @@ def page(result: RecordNoise) -> Page:
     density = Picture(partial(density_panel, data=data), "The measured noise density against frequency.")
     allan = Picture(partial(allan_panel, data=data), "The Allan deviation against the averaging time.")
     method = (
-        f"The density is one-sided. It is the mean of {int(data.segments):,} half-overlapping Hann segments. "
-        "Every error is one standard deviation."
+        f"The density is one-sided. It is the mean of {int(data.segments):,} overlapping segments, under a "
+        f"{window_of(data)} window. Every error is one standard deviation."
     )
     sections = [
         Section("The record", heading(data), blocks=[data.attrs["read"]]),

@@ -1,27 +1,35 @@
 """A measured record beside the twin of the device that took it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep
 from qtwin_support.errors import InputError, quoted
 from qtwin_support.lab.records.comparison import NoiseComparison
-from qtwin_support.lab.records.result import RecordNoise, band_means
+from qtwin_support.lab.records.result import RecordNoise, band_means, window_of
 from qtwin_support.noise.cache import noise_cache
+from qtwin_support.noise.records import tone_density
 from qtwin_support.results.result import provenance
 from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.studies.estimates import Estimates, described
 from qtwin_support.units import format_quantity, to_si
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 # A measured line is the twin's if it lies within this part of its frequency, as the mains does.
 _SAME_LINE = 0.01
+_ROUNDING = 1e-6
 
 
 def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseComparison:
     """A record's noise over its twin's budget, and how much of each band the twin leaves unexplained.
 
-    The unexplained density is the root of the measured power less the twin's, without the lines of either.
+    The unexplained density is the root of the measured power less the twin's, without the lines that were
+    found. A line of the twin that was not found counts in its band, as it does in the record's.
     A record that is slower than the shots is taken to hold their means, and a fast record of a lock-in
     to hold its output at each instant. No other filter is assumed.
 
@@ -49,18 +57,23 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
             )
         stream, tones = estimates.recorded(step, float(data.duration))
         reached = 2 * frequency * period <= 1.001
-        power = np.where(reached, stream.density(frequency), np.nan)
+        # A table made from a record starts and ends on that record's frequencies, to within rounding.
+        sides = [stream.density(frequency * (1 + shift)) for shift in (-_ROUNDING, _ROUNDING)]
+        power = np.where(reached, np.maximum(*sides), np.nan)
 
-        weights, edges = np.where(data.on_line.values, 0, data.bins.values), data.band_stop.values
-        by_source = np.array([band_means(frequency, weights, row, np.append(0, edges))[0] for row in power])
-        twin, seen = by_source.sum(axis=0), data.band_density.values**2
-        lines = np.zeros(data.sizes["line"])
-        for (_, own, rms), unfolded in zip(tones, estimates.lines, strict=True) if len(lines) else ():
+        lines, in_floor = np.zeros(data.sizes["line"]), power.copy()
+        for (source, own, rms), unfolded in zip(tones, estimates.lines, strict=True):
             distance = np.abs(data.line_frequency.values - own)
-            if distance.min() < max(
-                _SAME_LINE * min(unfolded.frequency, 1 / step), 2 * float(data.resolution)
-            ):
+            reach = max(_SAME_LINE * min(unfolded.frequency, 1 / step), 2 * float(data.resolution))
+            if distance.min(initial=np.inf) < reach:
                 lines[distance.argmin()] = np.hypot(lines[distance.argmin()], rms)
+            else:
+                in_floor[estimates.sources.index(source)] += rms**2 * _as_measured(own, data)
+        weights, edges = np.where(data.on_line.values, 0, data.bins.values), data.band_stop.values
+        by_source = np.array(
+            [band_means(frequency, weights, row, np.append(0, edges))[0] for row in in_floor]
+        )
+        twin, seen = by_source.sum(axis=0), data.band_density.values**2
 
         unit, per_root = data.allan_deviation.units, data.density.units
         allan = np.sqrt(estimates.allan_variance(stream, tones, times).sum(axis=0))
@@ -95,6 +108,14 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
         attrs = provenance("comparison", loaded, warnings)
         attrs["synthetic"] = int(data.attrs["synthetic"] or loaded.synthetic)
         return NoiseComparison(whole.assign_coords(coords).assign_attrs(attrs), loaded)
+
+
+def _as_measured(frequency: float, data: "xr.Dataset") -> np.ndarray:
+    """What a line of unit rms adds to the power at each point of a measured density."""
+    step, resolution, bins = 1 / float(data.rate), float(data.resolution), data.bins.values.astype(int)
+    power = tone_density(frequency, step, round(1 / (step * resolution)), window_of(data))
+    starts = np.rint(data.frequency.values / resolution - (bins - 1) / 2).astype(int)
+    return np.add.reduceat(power[: starts[-1] + bins[-1]], starts) / bins
 
 
 def _check_unit(record: str, own: str, sensed: str) -> None:

@@ -17,11 +17,13 @@ from qtwin_support.sensors.declarations import Caution
 from qtwin_support.sensors.loading.build import DeviceSource, load
 from qtwin_support.sensors.metrics import bias_of, calibration_reading
 from qtwin_support.studies.estimates import Estimates, described
-from qtwin_support.units import Quantity
+from qtwin_support.units import Quantity, format_quantity
 from qtwin_support.units.points import time_text
 
 MAX_SAMPLES = 100_000_000
 _BYTES_PER_SAMPLE = 80
+# A rate within this part of the one asked for moves the density by under 1 %.
+_SAME_RATE = 0.02
 
 
 def simulate(
@@ -35,9 +37,10 @@ def simulate(
     Args:
         device: a device, a preset's name or a file.
         duration: the length of the record (s).
-        rate: the samples in a second (Hz), each the mean of a whole number of shots. By default every shot
-            is kept, and continuous operation is sampled at ten times its bandwidth or more. A lock-in
-            whose filter is slower than the samples is read at instants, and a warning tells of aliasing.
+        rate: the samples in a second (Hz), each the mean of a whole number of shots. A warning says if that
+            moves the rate by over 2 %. By default every shot is kept, and continuous operation is sampled
+            at ten times its bandwidth or more. A lock-in whose filter is slower than the samples is read
+            at instants, and a warning tells of aliasing.
         seed: replaces the device's own. The same seed, duration and rate give the same record.
 
     >>> record = simulate("nv-paper", "2 s", rate="1 kHz", seed=1).data
@@ -85,6 +88,12 @@ def simulate(
                 jumps, "telegraph noise is drawn as Gaussian noise of the same density, so it shows no jumps"
             ),
         ]
+        if hertz and abs(step * hertz - 1) > _SAME_RATE:
+            message = (
+                f"the record has {format_quantity(1 / step, 'Hz')}, and not the {format_quantity(hertz, 'Hz')} "
+                f"that was asked for, since a sample is a whole number of shots of {time_text(estimates.period)}"
+            )
+            cautions.append(Caution(True, message))
         if not estimates.period:
             cautions.append(_aliasing(estimates.stream(step, length), stream, step))
         whole = Sweep(device)

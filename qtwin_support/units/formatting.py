@@ -49,6 +49,7 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
     >>> format_quantity(1.5e-6, "s"), format_quantity(1e-5, ""), format_quantity(2e-17, "1/sqrt(Hz)")
     ('1.5 µs', '1e-05', '2e-17 /√Hz')
     """
+    value = float(f"{value:.{digits}g}")  # Rounding may carry it to the next prefix.
     factor, shown = prefixed_unit(value, unit) if _TAKES_PREFIX.match(unit) else (1.0, _shown(unit))
     return f"{value / factor:.{digits}g} {shown.replace('1/√', '/√')}".strip()
 

@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from qtwin_support.noise.records import find_lines, record_allan, record_density
+from qtwin_support.noise.allan import record_allan
+from qtwin_support.noise.peaks import find_lines
+from qtwin_support.noise.records import record_density, welch
 
 STEP = 1e-3
 
@@ -28,9 +30,10 @@ def test_the_density_is_welchs():
 
 
 def test_neither_a_drift_nor_a_strong_tone_reaches_the_lowest_bins():
-    plain = record_density(white(0), STEP, 2048).power
-    spoiled = record_density(white(0) + np.arange(8192) + tone(203.3, 1e4), STEP, 2048).power
-    assert_allclose(spoiled[:20], plain[:20], rtol=0.01, atol=0)
+    spoiled = record_density(white(0) + np.arange(8192) + tone(203.3, 1e4), STEP, 2048)
+    starts = list(range(0, 8192 - 2047, 2048 // spoiled.window.overlaps))
+    plain = welch(white(0), STEP, 2048, starts, True, spoiled.window)[2:]
+    assert_allclose(spoiled.power[:20], plain[:20], rtol=0.01, atol=0)
 
 
 @pytest.mark.parametrize("bins", [1, 3, 20])
@@ -40,11 +43,21 @@ def test_the_densitys_error_is_its_scatter(bins):
     assert_allclose(means.std() / means.mean(), found.averages(bins) ** -0.5, rtol=0.05)
 
 
-def test_a_lines_errors_are_its_scatter():
-    records = (white(seed) + tone(50.2, 0.5, phase=seed) for seed in range(200))
+def test_the_error_under_a_steep_window_is_its_scatter():
+    found = record_density(white(1, 2**19) + tone(3.3, 1e5, 2**19), STEP, 2**17)
+    assert found.window.beta
+    for bins in (1, 20):
+        means = found.power[1000:61000].reshape(-1, bins).mean(axis=1)
+        assert_allclose(means.mean(), 2 * STEP, rtol=0.02)
+        assert_allclose(means.std() / means.mean(), found.averages(bins) ** -0.5, rtol=0.05)
+
+
+@pytest.mark.parametrize("size", [0.5, 1e4])
+def test_a_lines_errors_are_its_scatter(size):
+    records = (white(seed) + tone(50.2, size, phase=seed) for seed in range(200))
     lines = [max(find_lines(record_density(x, STEP, 2048)), key=lambda line: line.rms) for x in records]
     frequency, frequency_error, rms, rms_error = np.array([line[:4] for line in lines]).T
-    assert_allclose([frequency.mean(), rms.mean()], [50.2, 0.5], rtol=0.006)
+    assert_allclose([frequency.mean(), rms.mean()], [50.2, size], rtol=0.006)
     assert_allclose([frequency.std(), rms.std()], [frequency_error.mean(), rms_error.mean()], rtol=0.2)
 
 
@@ -81,10 +94,23 @@ def test_the_allan_deviation_is_that_of_allantools(colour):
     assert_allclose(record_allan(record, windows)[0], expected, rtol=1e-9, atol=0)
 
 
-@pytest.mark.parametrize("colour", [lambda x: x, np.cumsum])
-def test_the_allan_error_is_its_scatter(colour):
-    found = np.array([record_allan(colour(white(seed, 2000)), np.array([2, 10, 50])) for seed in range(300)])
-    assert_allclose(found[:, 0].std(axis=0), found[:, 1].mean(axis=0), rtol=0.15)
+COLOURS = {
+    "white": lambda x: x,
+    "flicker": lambda x: np.fft.irfft(np.fft.rfft(x) / np.sqrt(np.arange(len(x) // 2 + 1).clip(1))),
+    "walk": np.cumsum,
+    "low-passed": lambda x: signal.lfilter(*signal.butter(2, 0.02), x),
+    "differenced": np.diff,
+}
+
+
+@pytest.mark.parametrize("colour", COLOURS)
+def test_the_allan_error_is_its_scatter_and_covers_the_truth(colour):
+    windows = np.array([1, 5, 20, 100, 500])
+    records = (COLOURS[colour](white(seed))[-4000:] for seed in range(300))
+    deviation, error = np.array([record_allan(x, windows) for x in records]).swapaxes(0, 1)
+    assert_allclose(error.mean(axis=0), deviation.std(axis=0), rtol=0.15)
+    truth = np.sqrt(np.mean(deviation**2, axis=0))
+    assert_allclose(np.mean(np.abs(deviation - truth) < error, axis=0), 0.68, atol=0.1)
 
 
 def test_no_window_spans_a_gap():

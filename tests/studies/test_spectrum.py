@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import allantools
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -131,6 +133,30 @@ def test_what_the_twin_lacks_is_unexplained():
         "twin too high",
     )
     assert_allclose(lacking["bands"][-1]["unexplained"], 1e-12 * np.sqrt(PERIOD / TAU), rtol=0.1, atol=0)
+
+
+@pytest.mark.parametrize("frequency", [0.3, 1, 1.7, 3])
+@pytest.mark.parametrize("rms", ["0.3 pT", "2 pT", "3 nT"])
+def test_a_slow_line_of_the_twin_is_explained_whether_or_not_it_is_found(frequency, rms):
+    twin = bench(ROOM, {"kind": "line", "rms": rms, "frequency": f"{frequency} Hz"})
+    measured = record_noise(qtwin.simulate(twin, "10 s", rate="1 kHz"))
+    assert {band["verdict"] for band in qtwin.compare_noise(measured, twin).to_dict()["bands"]} == {
+        "explained"
+    }
+
+
+def test_a_records_own_table_explains_its_first_and_last_points(tmp_path):
+    measured = record_noise(np.random.default_rng(0).normal(size=2000), rate="1 kHz", y_unit="nT")
+    measured.save_csv(tmp_path / "room.csv")
+    twin = bench({"kind": "table", "file": str(tmp_path / "room.csv")})
+    with warnings.catch_warnings(action="ignore"):
+        data = qtwin.compare_noise(measured, twin).data
+    assert_allclose(data.twin_density[[0, 1, -1]], data.density[[0, 1, -1]], rtol=0.05, atol=0)
+
+
+def test_a_rate_that_whole_shots_cannot_give_is_named():
+    with pytest.warns(qtwin.PhysicsWarning, match="has 3.333 kHz, and not the 3 kHz"):
+        qtwin.simulate(bench(), "0.1 s", rate="3 kHz")
 
 
 def test_the_twin_ends_at_half_of_its_shot_rate():

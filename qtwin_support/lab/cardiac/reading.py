@@ -1,6 +1,7 @@
 """From a file to a recording: one unit, one even clock, and the sensors."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,7 @@ from qtwin_support.errors import InputError, InputWarning, naming
 from qtwin_support.lab.cardiac.contents import RecordingFile, has_unit_of, read_contents
 from qtwin_support.lab.cardiac.recording import Recording, check_size, counted, listed
 from qtwin_support.lab.cardiac.sensor_table import check_distinct, sensors_from
-from qtwin_support.lab.records.clock import sample_slots
+from qtwin_support.lab.records.clock import overruled_clock, overruled_rate, sample_slots
 from qtwin_support.readers.tables import Column, read_table
 from qtwin_support.units import Quantity, to_si
 
@@ -79,6 +80,8 @@ def _assemble(contents: RecordingFile, rate: float | None, unit: str | None) -> 
     check_distinct([column.name for column in channels])
     rows: np.ndarray | slice = slice(None)
     slots, start = np.arange(len(channels[0].values)), 0.0
+    for caution in _overruled(contents, rate, unit):
+        warnings.warn(f"{caution}.", InputWarning, stacklevel=3)
     if rate is None and contents.time is not None:
         times = _seconds(contents.time)
         rows = np.flatnonzero(np.isfinite(times))
@@ -104,6 +107,19 @@ def _assemble(contents: RecordingFile, rate: float | None, unit: str | None) -> 
     values[~(np.abs(values) < 1e30)] = np.nan
     names = tuple(column.name for column in channels)
     return Recording(names, tuple(units), values, rate, start, synthetic=contents.synthetic)
+
+
+def _overruled(contents: RecordingFile, rate: float | None, unit: str | None) -> Iterator[str]:
+    """Where the options and the file say different things."""
+    if rate and contents.time is not None and has_unit_of(contents.time, "s"):
+        yield from overruled_clock(contents.time.si("s"), rate)
+    elif rate and contents.rate:
+        yield from overruled_rate(contents.rate, rate)
+    if unit and all(column.unit for column in contents.channels):
+        units = dict.fromkeys(str(column.unit) for column in contents.channels)
+        sizes = {to_si(1.0, str(c.unit), "T") for c in contents.channels if has_unit_of(c, "T")}
+        if sizes != {to_si(1.0, unit, "T")}:
+            yield f"--unit {unit} was not used, since every channel names its own: {listed([*units])}"
 
 
 def _seconds(time: Column) -> np.ndarray:

@@ -39,6 +39,11 @@ def sensors_from(
             f"It has {listed([c.name for c in columns])}."
         )
     positions = np.column_stack([_metres(column, unit) for column in coordinates])
+    if unit and all(c.unit and c.unit.lower() != unit.lower() for c in coordinates):
+        message = (
+            f"--position-unit {unit} was not used for the positions, which are in {coordinates[0].unit}."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     if earth_field is not None:
         axes = np.tile(unit_vector(earth_field, "the direction of the Earth's field"), (len(names), 1))
     elif components := _triple(columns, _AXIS_PREFIXES):

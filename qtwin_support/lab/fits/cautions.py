@@ -9,6 +9,9 @@ import numpy as np
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.separable import Points, Solution
 
+# The rms of a pattern in the residuals over that of the curve, past which the model is another curve's.
+_MOST_MISSED = 0.15
+
 
 class FitCaution(NamedTuple):
     message: str
@@ -33,7 +36,16 @@ def residual_cautions(best: Solution, points: Points, errors_known: bool) -> Ite
             "poor fit: the curve stands no clearer of the noise than chance would. Average for longer", True
         )
     exact = np.std(misfit) < 1e-4 * np.std(flat)
-    if not exact and neighbour_correlation(misfit) > max(0.3, 3 / math.sqrt(n)):
+    patterned = not exact and neighbour_correlation(misfit) > max(0.3, 3 / math.sqrt(n))
+    # Noise differs from each point to the next, and what a model misses does so only here and there.
+    noise = np.quantile(np.abs(np.diff(misfit)), 0.68) ** 2 / 2
+    if patterned and (missed := (np.mean(misfit**2) - noise) / np.mean(flat**2)) > _MOST_MISSED**2:
+        yield FitCaution(
+            f"poor fit: the residuals have a pattern, and the model misses {100 * math.sqrt(missed):.0f} % of "
+            "the curve's swing. Look at it with --plot, and choose the part that it describes with --range",
+            True,
+        )
+    elif patterned:
         yield FitCaution(
             "poor fit: the residuals have a pattern that the model misses, so the errors are too small"
         )
@@ -52,7 +64,8 @@ def residual_cautions(best: Solution, points: Points, errors_known: bool) -> Ite
 def parameter_cautions(best: Solution, fitted: dict[str, Estimate], x: np.ndarray) -> Iterator[FitCaution]:
     for name, shape in best.model.shapes.items():
         # A Rabi frequency is sound even if its oscillation never decays, whatever the exponent.
-        if name == "decay_time":
+        # So is an envelope, whatever the shape of the revivals under it.
+        if name in ("decay_time", "revival_width", "revival_steepness"):
             continue
         if not fitted[name].is_determined:
             remedy = "Hold it with --stretch" if name == "stretch" else "Measure over a range that suits it"

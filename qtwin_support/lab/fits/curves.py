@@ -39,12 +39,36 @@ class Judged(NamedTuple):
 
 
 def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits: float = 1.0) -> Judged:
-    """The best of the models. A few first points that take it over are named, and left out if need be.
+    """The best of the models. A few points at either end that take it over are named.
+
+    First points are left out if need be. Last ones never are, since they may start something new.
 
     `waits` is the ratio of the curve's abscissa to the file's, in which a range is given.
     """
-    whole = _judged(models, curve, from_first_point)
-    count = _points_out_of_line(models, whole)
+    found = _without_first_points(models, _judged(models, curve, from_first_point), from_first_point, waits)
+    if not (count := _points_out_of_line(models, found, last=True)):
+        return found
+    rest = _judged(models, found.curve.where(slice(-count)), from_first_point)
+    for name, estimate in rest.parameters.items():
+        if name in rest.solution.model.shapes and (own := found.parameters.get(name)):
+            if abs(own.value - estimate.value) > max(2 * estimate.error, 0.05 * abs(estimate.value)):
+                message = (
+                    f"the last {count} point(s) take over the fit: {name} is {own} with them, and {estimate} "
+                    "without. If they are references or faults, leave them out with --range "
+                    f":{_before(found.curve, len(found.curve.x.values) - count, waits)}"
+                )
+                return found._replace(cautions=[FitCaution(message, True), *found.cautions])
+    return found
+
+
+def _before(curve: MeasuredCurve, index: int, waits: float) -> str:
+    """An end for --range, half-way to the point before, so that rounding cannot move it past one."""
+    between = curve.x.values[max(index - 1, 0) : index + 1].mean() / waits
+    return format_quantity(between, curve.x.unit or "", 6).replace(" ", "").replace("µ", "u")
+
+
+def _without_first_points(models: Models, whole: Judged, from_first_point: bool, waits: float) -> Judged:
+    curve, count = whole.curve, _points_out_of_line(models, whole, last=False)
     if not count:
         return whole
     rest = _judged(models, curve.where(slice(count, None)), from_first_point)
@@ -57,38 +81,37 @@ def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits
     overwhelmed = whole.solution.reduced_chi_squared > 2 * rest.solution.reduced_chi_squared
     if not shifts or not (overwhelmed or max(shifts.values()) > 0.1):
         return whole
-
-    def start(index: int) -> str:
-        # Half-way to the point before, so that rounding cannot move it past one.
-        between = curve.x.values[max(index - 1, 0) : index + 1].mean() / waits
-        return format_quantity(between, curve.x.unit or "", 6).replace(" ", "").replace("µ", "u")
-
-    name = next(iter(shifts))
+    name, start = next(iter(shifts)), _before(curve, count, waits)
     message = (
         f"the first {count} point(s) take over the fit: {name} is {whole.parameters[name]} with them, "
         f"and {rest.parameters[name]} without"
     )
     if overwhelmed and not curve.has_start and not any(caution.is_grave for caution in rest.cautions):
-        remedy = f"They were left out, as by --range {start(count)}: (to keep them, give --range a start)"
+        remedy = f"They were left out, as by --range {start}: (to keep them, give --range a start)"
         read = f"{curve.read} The first {count} point(s) were left out."
         cautions = [FitCaution(f"{message}. {remedy}"), *rest.cautions]
         return rest._replace(cautions=cautions, curve=replace(rest.curve, read=read))
-    caution = FitCaution(
-        f"{message}. If they are not signal, leave them out with --range {start(count)}:", True
-    )
+    caution = FitCaution(f"{message}. If they are not signal, leave them out with --range {start}:", True)
     return whole._replace(cautions=[caution, *whole.cautions])
 
 
-def _points_out_of_line(models: Models, whole: Judged) -> int:
-    """How many first points disagree with a fit of the others, by Chow's test of prediction."""
+def _points_out_of_line(models: Models, whole: Judged, last: bool) -> int:
+    """How many first or last points disagree with a fit of the others, by Chow's test of prediction."""
     points, n = whole.points, len(whole.curve.x.values)
+
+    def without(count: int) -> Points:
+        return points.where(slice(n - count) if last else slice(count, None))
+
     few = max(min(n // 5, 5), n // 25)
-    rest = points.where(slice(few, None))
+    rest = without(few)
     if np.unique(rest.x).size < len(whole.solution.values) + 5 or np.ptp(rest.y) == 0:
         return 0
     # Points that take over a fit may have chosen its model too, but then they leave cautions.
-    tried = [m for m in models(rest) if whole.cautions or m.description == whole.solution.model.description]
-    found = _chosen(tried, rest)[0]
+    if last and not whole.cautions:
+        found = refine(whole.solution.model, rest, whole.solution.values)
+    else:
+        own = whole.solution.model.description
+        found = _chosen([m for m in models(rest) if whole.cautions or m.description == own], rest)[0]
     variance = max(found.reduced_chi_squared, points.floor**2)
 
     def agrees(other: Solution) -> bool:
@@ -97,13 +120,14 @@ def _points_out_of_line(models: Models, whole: Judged) -> int:
         return bool(added <= variance * (more + _OUT_OF_LINE * math.sqrt(more)))
 
     def suffices(count: int) -> bool:
-        return agrees(refine(found.model, points.where(slice(count, None)), found.values))
+        return agrees(refine(found.model, without(count), found.values))
 
     if agrees(whole.solution):
         return 0
     count = bisect_left(range(few), True, key=suffices)
     # A range cannot part the repeats of one setting.
-    return int(np.searchsorted(points.x, points.x[count - 1], "right")) if count else 0
+    inwards = -points.x[::-1] if last else points.x
+    return int(np.searchsorted(inwards, inwards[count - 1], "right")) if count else 0
 
 
 def _chosen(models: list[CurveModel], points: Points) -> tuple[Solution, list[Solution]]:

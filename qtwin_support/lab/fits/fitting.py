@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 
@@ -12,20 +13,23 @@ from qtwin_support.constants import NITROGEN_HYPERFINE
 from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
-from qtwin_support.lab.fits.cautions import first_grave
+from qtwin_support.lab.fits.cautions import FitCaution, first_grave
 from qtwin_support.lab.fits.columns import MeasuredCurve, Selection, as_whole_echo, read_curve
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
 from qtwin_support.lab.fits.odmr.profiles import FORMS
 from qtwin_support.lab.fits.odmr.search import MAX_LINES
 from qtwin_support.lab.fits.odmr.spectrum import fit_spectrum
+from qtwin_support.lab.fits.revivals import echo_models, revival_cautions
 from qtwin_support.lab.fits.separable import CurveModel, Points
+from qtwin_support.lab.flaws import screened
 from qtwin_support.lab.ranges import Range
 from qtwin_support.readers.tables import read_table
-from qtwin_support.units import Quantity
+from qtwin_support.units import Quantity, format_quantity
 
 KINDS = ("saturation", "rabi", "ramsey", "echo", "t1", "odmr", "fid")
-_LIFETIMES = {"echo": "t2", "t1": "t1"}
+# In lifetimes.
+_LATEST_START = 6
 
 
 def fit_curve(
@@ -105,6 +109,7 @@ def fit_curve(
     # Among many columns, a fit most often fails because it was given the wrong one.
     chosen = f": '{curve.y.name}' against '{curve.x.name}'" if len(table.columns) > 2 else ""
     with naming(f"{table.path}{chosen}"), one_blas_thread():
+        curve, flaws = _screened(curve, repeats)
         if kind == "odmr":
             fit = fit_spectrum(curve.with_si_signal(), table.synthetic, line_forms, isotopes, count)
         else:
@@ -112,28 +117,54 @@ def fit_curve(
             if kind == "saturation":
                 models = partial(_saturation_models, curve.x.unit or "", backgrounds)
             fit = _fit(kind, models, curve, repeats, table.synthetic)
+    messages = [flaw.message for flaw in flaws] + fit.warnings
+    fit = replace(fit, warnings=messages, objection=first_grave(flaws) or fit.objection)
     for message in fit.warnings:
         warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
     return fit
+
+
+def _screened(curve: MeasuredCurve, waits: float) -> tuple[MeasuredCurve, list[FitCaution]]:
+    """The curve without the points that are no measurement. A flaw that stays leaves a fit undetermined."""
+    x, unit = curve.x.values / waits, curve.x.unit or ""
+    values, mended, unmended = screened(curve.y, lambda row: format_quantity(x[row], unit), is_curve=True)
+    curve = replace(curve, y=replace(curve.y, values=values)).where(np.isfinite(values))
+    if np.unique(curve.x.values).size < 5:
+        raise InputError(f"too few points are left for a fit, since {mended[0]}.")
+    return curve, [*map(FitCaution, mended), *(FitCaution(message, True) for message in unmended)]
 
 
 def _fit(kind: str, models: Models, curve: MeasuredCurve, waits: float, synthetic: bool) -> CurveFit:
     free = kind == "fid"
     found = best_fit(models, curve.with_si_signal() if free else curve, free, waits)
     model, values, origin = found.solution.model, found.solution.values, found.origin
+    cautions, held = found.cautions, dict(model.held)
+    if kind == "echo":
+        cautions = [*revival_cautions(found.parameters, found.curve.x.values[-1]), *cautions]
+        held["waits"] = waits
+    elif free:
+        held["delay"] = _delay(found)
     return CurveFit(
         kind,
         model.description + (", with t from the first point" if origin else ""),
         _with_noise(found) if free else found.parameters,
         found.curve.read,
         synthetic,
-        [caution.message for caution in found.cautions],
+        [caution.message for caution in cautions],
         found.curve.x,
         found.curve.y,
         lambda x: model.curve(x - origin, values),
-        objection=first_grave(found.cautions),
-        held={**model.held, "waits": waits} if kind == "echo" else model.held,
+        objection=first_grave(cautions),
+        held=held,
     )
+
+
+def _delay(found: Judged) -> float:
+    """The time from the start of a free decay to the first point that was fitted, or NaN if it is unknown."""
+    if found.origin < _LATEST_START * found.parameters["t2"].value:
+        return max(found.origin, 0.0)
+    # Nothing would be left of a decay that began at this clock's zero.
+    return math.nan if found.curve.has_start else 0.0
 
 
 def _with_noise(found: Judged) -> dict[str, Estimate]:
@@ -186,4 +217,6 @@ def _decay_models(
         return list(forms.precession(x, y, exponents[0]))
     if kind == "rabi":
         return [forms.rabi(x, y, exponent) for exponent in exponents]
-    return [forms.decay(x, _LIFETIMES[kind], exponent) for exponent in exponents]
+    if kind == "echo":
+        return list(echo_models(points, exponents[0]))
+    return [forms.decay(x, "t1", exponent) for exponent in exponents]

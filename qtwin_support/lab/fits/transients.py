@@ -7,6 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 
@@ -15,6 +16,9 @@ import numpy as np
 from qtwin_support.errors import InputError, PhysicsWarning, naming
 from qtwin_support.lab.charge.emission import noise
 from qtwin_support.lab.fits.estimates import Estimate, Fit, setting
+from qtwin_support.lab.fits.pulse_scans import FEWEST_PULSES, rabi_contrast, relaxes
+from qtwin_support.lab.fits.separable import Points
+from qtwin_support.lab.flaws import clipped_at, clipping_caution, missing_codes
 from qtwin_support.readers.columns import ERROR_NAME, is_bookkeeping
 from qtwin_support.readers.tables import Column, Table, read_table
 from qtwin_support.units import Quantity, format_quantity
@@ -63,6 +67,7 @@ def fit_contrast(
         x, unit: the time column and its unit. A matrix with no such column needs `bin_width`,
             unless its header gives that, as qudi's does.
         bright, dark: the two columns or pulses. By default, the brightest and the darkest in the gate.
+            If ten or more follow a damped Rabi oscillation, the contrast is its full swing at the start.
         start, window: the gate. By default it opens when the light reaches half its height.
         normalise: two late times. Each transient is divided by its mean between them, to undo drift.
         sheet, decimal: see `read_table`.
@@ -77,7 +82,8 @@ def fit_contrast(
     0.3
     """
     table = read_table(path, sheet=sheet, decimal=decimal)
-    time, traces, layout = _transients(table, x, unit, bin_width)
+    cautions: list[str] = []
+    time, traces, layout = _transients(table, x, unit, bin_width, cautions)
     if layout == "columns" and len(traces) > 2:
         named = [table.column(selector).name for selector in (bright, dark) if selector is not None]
         traces = _of_light(traces, Column("time", "s", time), named)
@@ -111,26 +117,43 @@ def fit_contrast(
     ratio = float(sums[j] * scale[j] / (sums[i] * scale[i]))
     contrast = Estimate(1 - ratio, ratio * math.sqrt(variances[i] + variances[j]))
 
-    cautions = []
-    if contrast.value < 4 * contrast.error:
+    span = " to ".join(format_quantity(t, "s") for t in gate)
+    model, objections = f"1 - dark / bright, summed from {span}", []
+    chosen = len(traces) > 2 and None in (bright, dark)
+    scan = Points(np.arange(len(traces), dtype=float), sums * scale, sums * scale * np.sqrt(variances))
+    is_scan = bright is None and dark is None and len(traces) >= FEWEST_PULSES and variances.min() > 0
+
+    if is_scan and (swing := rabi_contrast(scan)):
+        if swing.value > contrast.value + swing.error:
+            cautions.append(
+                "the pulses follow a damped oscillation, so none is fully dark: the two extremes give "
+                f"{contrast}. The contrast is its full swing at the start, if the drive was on resonance"
+            )
+        contrast, model = swing, f"{model}, at the start of the oscillation over all pulses"
+    elif contrast.value < 4 * contrast.error:
         cautions.append("the contrast is not clear of the noise. Average for longer, or check the columns")
-    elif len(traces) > 2 and None in (bright, dark) and contrast.value < 40 * contrast.error:
+    elif is_scan and relaxes(scan):
+        objections.append(
+            "the pulses settle on one level, as in a scan of T1 or of an echo, so the last are a mixed state "
+            "and the contrast is too low. Use a Rabi scan, or name --bright and --dark"
+        )
+    elif chosen and contrast.value < 40 * contrast.error:
         cautions.append(
             "picking the extremes of noisy transients flatters the contrast. Name --bright and --dark"
         )
-    undetermined = ""
-    if contrast.value > _HIGHEST and len(traces) > 2 and None in (bright, dark):
-        undetermined = (
+    if contrast.value > _HIGHEST and chosen:
+        objections.append(
             "no NV readout has so much contrast, so a column is no transient. Name --bright and --dark"
         )
-        cautions.append(undetermined)
+    # The dark level is often zero in every bin, so only the top can be a rail.
+    if (top := counts[i].max()) in clipped_at(counts[i]):
+        objections.append(clipping_caution(names[i], counts[i], [top]))
+    cautions += objections
     for message in cautions:
         warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
-    span = " to ".join(format_quantity(t, "s") for t in gate)
     found = "" if layout == "columns" else f"Found {len(traces):,} pulses in its {layout}. "
     read = f"{table.describe()}. {found}Took '{traces[i]}' as bright and '{traces[j]}' as dark."
     light, dim = [Column(traces[k].name, traces[k].unit, counts[k] * scale[k]) for k in (i, j)]
-    model = f"1 - dark / bright, summed from {span}"
     fitted = {"contrast": contrast}
     return ContrastFit(
         "contrast",
@@ -143,7 +166,7 @@ def fit_contrast(
         light,
         dim,
         gate,
-        objection=undetermined,
+        objection=next(iter(objections), ""),
     )
 
 
@@ -156,9 +179,11 @@ def _of_light(traces: list[Column], time: Column, named: list[str]) -> list[Colu
 
 
 def _transients(
-    table: Table, x: str | int | None, unit: str | None, bin_width: float | str | None
+    table: Table, x: str | int | None, unit: str | None, bin_width: float | str | None, cautions: list[str]
 ) -> tuple[np.ndarray, list[Column], str]:
     """Rising times in seconds, the transients without blanks, and their layout: columns, rows or trace."""
+    if bin_width is not None and unit is not None:
+        raise InputError("--bin-width stands in for a column of times. Leave out --unit, or --bin-width.")
     noted = _BIN_WIDTH.search("\n".join(table.preamble))
     axis, layout = table.abscissa(x if x is not None or unit else table.measured_in("s")), "columns"
     traces = table.signals(axis)
@@ -169,12 +194,25 @@ def _transients(
             if _runs_along_rows(traces):
                 traces, layout = _pulses(np.transpose([c.values for c in traces]), axis.unit), "rows"
         width = f"{noted[2]} {noted[1]}" if noted and bin_width is None else bin_width
-        time = setting("bin width", _DURATION, width) * np.arange(len((traces or [axis])[0].values))
+        step = setting("bin width", _DURATION, width)
+        time = step * np.arange(len((traces or [axis])[0].values))
+        if bin_width is not None and abs((own := _stated_width(axis, noted) or step) / step - 1) > 0.01:
+            cautions.append(
+                f"the file gives bins of {format_quantity(own, 's')}, but they were taken to be "
+                f"{format_quantity(step, 's')}, as --bin-width asks"
+            )
     else:
         with naming(table.path):
             time = axis.si("s", unit, "--unit (or --bin-width, if there is no time column)")
         traces = [c for c in table.columns[table.columns.index(axis) :] if c in traces] or traces
     rows = np.flatnonzero(np.isfinite([time, *(c.values for c in traces)]).all(axis=0))
+    if traces and rows.size:
+        marked = missing_codes(np.ravel([c.values[rows] for c in traces]), zero=False)
+        if (spoilt := marked.reshape(len(traces), -1).any(axis=0)).any():
+            cautions.append(
+                f"{spoilt.sum():,} bin(s) hold a placeholder, and were left out of every transient"
+            )
+            rows = rows[~spoilt]
     rows = rows[np.argsort(time[rows], kind="stable")]
     if not traces or len(rows) < 5:
         raise InputError(f"{table.path}: a contrast needs a bright and a dark column, of five bins or more.")
@@ -186,6 +224,15 @@ def _transients(
             raise InputError("a trace of several pulses needs bins of one width, with none missing.")
         first, pulses = cut_pulses(traces[0].values)
     return time[first : first + pulses.shape[1]], _pulses(pulses, traces[0].unit), "trace"
+
+
+def _stated_width(axis: Column, noted: re.Match[str] | None) -> float | None:
+    """The width of a bin (s) by the file's column of times, or else by its header."""
+    if axis.is_in("s") and len(axis.values) > 1:
+        return float(np.nanmedian(np.abs(np.diff(axis.si("s")))))
+    with suppress(InputError):
+        return setting("bin width", _DURATION, f"{noted[2]} {noted[1]}") if noted else None
+    return None
 
 
 def _pulses(counts: np.ndarray, unit: str | None) -> list[Column]:

@@ -11,16 +11,21 @@ from qtwin_support.lab.ranges import Range
 from qtwin_support.lab.records.clock import Samples, evenly_spaced
 from qtwin_support.lab.records.reading import Record, as_table, read_record
 from qtwin_support.lab.records.result import RecordNoise, band_edges, band_means
-from qtwin_support.noise.records import (
+from qtwin_support.noise.allan import record_allan, round_times
+from qtwin_support.noise.peaks import (
     MAX_LINES,
+    Peak,
+    covered_by,
+    find_lines,
+    is_crowded,
+    noise_floor,
+    without_swing,
+)
+from qtwin_support.noise.records import (
+    FIRST_BIN,
     SHORTEST_SEGMENT,
     Density,
-    Peak,
-    find_lines,
-    noise_floor,
-    record_allan,
     record_density,
-    round_times,
     segment_length,
     stretches,
 )
@@ -54,9 +59,10 @@ def record_noise(
 ) -> RecordNoise:
     """The noise of a record: its one-sided density, its lines and its Allan deviation, with their errors.
 
-    The density is Welch's, from half-overlapping Hann segments that span no gap, each less its trend.
-    Away from lines, neighbouring bins are averaged, to 100 points a decade. The Allan deviation is the
-    overlapping one, of the record as it stands. All are in the record's SI unit.
+    The density is Welch's, from overlapping segments that span no gap, each less its trend. The window is
+    Hann's, or a steeper one beside a strong line. Away from lines, neighbouring bins are averaged, to 100
+    points a decade. The Allan deviation is the overlapping one, with no trend taken out. All are in the
+    record's SI unit. Placeholders and frozen stretches become gaps, and a phase is unwrapped, with a warning.
 
     Args:
         record: a file, a result of `simulate`, a pair (times in s, values), or values with a `rate`.
@@ -82,12 +88,22 @@ def record_noise(
         samples = evenly_spaced(found.time, found.values)
         cautions = _coarseness(found) + _jumps(found, samples.step)
         averaging_time, deviation, deviation_error = _allan(samples, times)
-        density = _density(samples, resolution)
+        density = without_swing(_density(samples, resolution))
+    read = found.read
+    if density.first > FIRST_BIN:
+        lowest = format_quantity(density.frequency[0], "Hz", 3)
+        read += f" A slow swing covers the bins under {lowest}, which were left out."
     rounding = 10 * np.spacing(max(found.values.max(), -found.values.min()))
     lines = [line for line in find_lines(density) if line.rms > rounding]
     if len(lines) == MAX_LINES:
         samples.cautions.append(f"only the {MAX_LINES} strongest lines are listed. The rest count as floor")
-    messages = [f"{table.path}: {caution}." for caution in samples.cautions + cautions]
+    covered = covered_by(lines, density)
+    if density.leaks or is_crowded(density, covered):
+        cautions.append(
+            "lines or a slow swing are too strong to be kept out of the floor at this resolution. Record "
+            "for longer, or ask for a finer --resolution"
+        )
+    messages = [f"{table.path}: {caution}." for caution in found.cautions + samples.cautions + cautions]
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=2)
 
@@ -97,7 +113,7 @@ def record_noise(
         return dim, values, {"units": unit, "long_name": long_name}
 
     own, per_root = found.unit, f"{found.unit}/sqrt(Hz)"
-    frequency, power, bins, on_line = _thinned(density, lines)
+    frequency, power, bins, on_line = _thinned(density, lines, covered)
     edges = band_edges(density.frequency[[0, -1]])
     floor, counts = band_means(frequency, np.where(on_line, 0, bins), power, edges)
     filled = counts > 0
@@ -129,11 +145,12 @@ def record_noise(
         "frequency": described("frequency", frequency, "Hz", "frequency"),
         "averaging_time": described("averaging_time", averaging_time, "s", "averaging time"),
     }
-    texts = {"record": table.path.name, "signal": found.name, "read": found.read}
+    texts = {"record": table.path.name, "signal": found.name, "read": read}
     attrs = {
         "qtwin_format": FORMAT,
         "qtwin_version": __version__,
         "kind": "noise",
+        "window_beta": density.window.beta,
         "synthetic": int(found.synthetic),
         "warnings": json.dumps(messages),
         # A name that came from the file system may not be valid Unicode.
@@ -211,13 +228,12 @@ def _welch(values: np.ndarray, step: float, resolution: float | str | None) -> D
     return record_density(values, step, length)
 
 
-def _thinned(density: Density, lines: list[Peak]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _thinned(density: Density, lines: list[Peak], on_line: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each point's frequency, mean power and number of bins, and whether it is on a line."""
     size = len(density.power)
     ladder = np.geomspace(1, size + 1, int(_POINTS_PER_DECADE * np.log10(size + 1)) + 2).astype(int) - 1
-    on_line, cuts = np.zeros(size, bool), [ladder, np.array([size])]
+    cuts = [ladder, np.array([size]), 1 + np.flatnonzero(np.diff(on_line))]
     for line in lines:
-        on_line[line.bins] = True
         cuts.append(np.linspace(line.bins.start, line.bins.stop, 33).astype(int))
     edges = np.unique(np.concatenate(cuts))
     starts, bins = edges[:-1], np.diff(edges)
@@ -238,7 +254,7 @@ def _jumps(record: Record, step: float) -> list[str]:
         return []
     return [
         f"{len(rows):,} jump(s) make {100 * share:.0f} % of the noise power between neighbouring samples; "
-        f"the first is at {time_text(record.time[rows[0] + 1])}. If they are glitches or placeholders, "
+        f"the first is at {time_text(record.time[rows[0] + 1])}. If they are glitches, "
         "empty their cells, or leave them out with --range"
     ]
 

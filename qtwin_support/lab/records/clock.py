@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtwin_support.errors import InputError
+from qtwin_support.units import format_quantity
 from qtwin_support.units.points import time_text
 
 # Among uneven times, a pause of this many typical steps is a gap. Random arrivals make one in 10^9 steps.
@@ -89,6 +90,33 @@ def sample_slots(time: np.ndarray) -> tuple[np.ndarray, float, float, list[str]]
         if np.abs(time - time[0] - step * slots).max() > max(step, 0.005):
             raise InputError(f"the samples are not evenly spaced. {remedy}")
     return slots[order], float(f"{1 / step:.12g}"), float(time[0]), cautions
+
+
+def overruled_clock(time: np.ndarray, rate: float) -> list[str]:
+    """A caution if a file's own times (s), one for each row, are not those of the user's `rate` (Hz).
+
+    >>> overruled_clock(np.arange(500) / 100, 100.0)
+    []
+    """
+    rows = np.flatnonzero(np.isfinite(time))
+    steps = np.abs(np.diff(time[rows]))
+    if not steps.any():
+        return []
+    span, count = np.ptp(time[rows]), rows[-1] - rows[0]
+    # Rounded times may be out by one tick.
+    if abs(count / rate - span) <= max(1e-3 * span, 1.01 * steps[steps > 0].min()):
+        return []
+    return overruled_rate(count / span, rate)
+
+
+def overruled_rate(own: float, rate: float) -> list[str]:
+    """A caution if the rate that a file gives is not the user's."""
+    if abs(own / rate - 1) <= 1e-3:
+        return []
+    return [
+        f"the file's own clock gives {format_quantity(own, 'Hz')} on average, but its rows were taken at "
+        f"{format_quantity(rate, 'Hz')}, as --rate asks. Leave that out to use the file's times"
+    ]
 
 
 def _rising(time: np.ndarray) -> tuple[slice, np.ndarray]:

@@ -93,6 +93,6 @@ def budget_blocks(data: "xr.Dataset") -> list[Block]:
     )
     return [
         table,
-        f"Lines are left out. A difference counts if it is over {_STANDARD_ERRORS} standard errors, and over "
-        f"{100 * _LEAST_DIFFERENCE:.0f} %.",
+        f"The lines that were found are left out. A difference counts if it is over {_STANDARD_ERRORS} "
+        f"standard errors, and over {100 * _LEAST_DIFFERENCE:.0f} %.",
     ]

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, naming, quoted
+from qtwin_support.lab.flaws import screened
 from qtwin_support.lab.ranges import Range, in_range
+from qtwin_support.lab.records.clock import overruled_clock
 from qtwin_support.memory import check_fits
 from qtwin_support.readers.headings import is_unit, name_and_unit
 from qtwin_support.readers.tables import Column, Selector, Table, measured_pair, read_table
 from qtwin_support.units import Quantity, carried_unit, in_si, si_unit, split_quantity, to_si
+from qtwin_support.units.points import time_text
 
 MIN_SAMPLES, MAX_SAMPLES = 64, 100_000_000
 _BYTES_PER_SAMPLE = 40
@@ -36,6 +39,7 @@ class Record(NamedTuple):
     """SI, or the file's own word where that is no physical unit, or '1'."""
     synthetic: bool
     read: str
+    cautions: list[str]
 
 
 def as_table(record: Any, sheet: str | int | None, decimal: str | None) -> Table:
@@ -112,6 +116,7 @@ def read_record(
     if rows > MAX_SAMPLES:
         raise InputError(f"has {rows:,} samples, and {MAX_SAMPLES:,} is the limit. Split it.")
     check_fits(_BYTES_PER_SAMPLE * rows, f"a record of {rows:,} samples", "Split it, or average it down.")
+    cautions = []
     if rate is None:
         clock, signal = _clock_and_signal(table, x, y, unit)
         # In Python a bare number is SI.
@@ -123,12 +128,24 @@ def read_record(
         with naming("rate"):
             hertz = Quantity("Hz", positive=True).parse(rate)
         time, signal, against = np.arange(rows) / hertz, _lone_signal(table, y), f"at {hertz:g} Hz"
+        cautions += overruled_clock(_stated_times(table, signal, hertz), hertz)
+    used = np.isfinite(time) if kept is None else in_range(time, kept, "s")
+    blank = ~np.isfinite(time)
 
-    values, own = _in_si(signal, y_unit)
+    def measured(column: Column) -> tuple[np.ndarray, str]:
+        if column.is_text:
+            return _in_si(column, y_unit)
+        blank[~np.isfinite(column.values)] = True
+        inside = column.values if used.all() else np.where(used, column.values, np.nan)
+        found = screened(Column(column.name, y_unit or column.unit, inside), lambda k: time_text(time[k]))
+        cautions.extend(found.mended + found.unmended)
+        return _in_si(replace(column, values=found.values), y_unit)
+
+    values, own = measured(signal)
     name = signal.name
     if minus is not None:
         reference = table.column(minus)
-        others, other = _in_si(reference, y_unit)
+        others, other = measured(reference)
         if other != own or reference is signal:
             raise InputError(
                 f"cannot subtract '{reference}' from '{signal}'. Choose another in the same unit."
@@ -140,22 +157,38 @@ def read_record(
             size, own = _calibration(slope, own)
         values, read = values / size, f"{read}, divided by {slope}"
 
-    used = np.isfinite(time) & np.isfinite(values)
-    if blank := rows - int(used.sum()):
-        read += f"; {blank:,} row(s) with blanks left out"
-    if kept is not None:
-        used &= in_range(time, kept, "s")
+    if blank.any():
+        read += f"; {blank.sum():,} row(s) with blanks left out"
+    used &= np.isfinite(values) & ~blank
     if not used.all():
         time, values = time[used], values[used]
     if len(values) < MIN_SAMPLES:
-        raise InputError(f"{len(values)} samples are too few for a spectrum. It needs {MIN_SAMPLES}.")
+        reasons = "".join(f" {caution}." for caution in cautions)
+        raise InputError(
+            f"{len(values)} samples are too few for a spectrum. It needs {MIN_SAMPLES}.{reasons}"
+        )
     if not 1e-100 < np.ptp(values) < 1e100:
         fault = "never changes, so it shows no noise" if np.ptp(values) < 1 else "holds values above 1e100"
         raise InputError(f"'{signal}' {fault}. Check the export, or choose another column with --y.")
     synthetic = (
         table.synthetic or "synthetic" in signal.name.lower() or table.settings.get("synthetic") == "1"
     )
-    return Record(time, values, name, own, synthetic, f"{read}.")
+    return Record(time, values, name, own, synthetic, f"{read}.", cautions)
+
+
+def _stated_times(table: Table, signal: Column, rate: float) -> np.ndarray:
+    """The times in seconds that a file gives beside `signal`, or none if it has no clock that can be read."""
+    with suppress(InputError):
+        table, x = with_elapsed_time(table, table.measured_in("s"))
+        if x is not None and (clock := table.column(x)) is not signal:
+            return clock.si("s")
+    for column in table.columns:
+        if column.varies and not column.unit and column.name.lower() in ("t", "time"):
+            step = np.nanmedian(np.abs(np.diff(column.values)))
+            if step > 0 and step != 1:
+                # Times with no unit may be in whichever suits the rate best.
+                return column.values / 1e3 ** np.clip(np.rint(np.log10(step * rate) / 3), 0, 3)
+    return np.empty(0)
 
 
 def _clock_and_signal(table: Table, x: Selector, y: Selector, unit: str | None) -> tuple[Column, Column]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from qtwin_support.display.text_tables import Block, TextTable, Title, number_text
+from qtwin_support.noise.windows import Window
 from qtwin_support.results.base import Labelled, json_values, write_columns
 from qtwin_support.units import format_quantity
 from qtwin_support.units.points import time_text
@@ -100,6 +101,11 @@ def band_means(
     band = np.searchsorted(edges[1:-1], frequency, side="right")
     total, weight = (np.bincount(band, x, len(edges) - 1) for x in (weights * power, weights))
     return total / np.where(weight > 0, weight, np.nan), weight
+
+
+def window_of(data: "xr.Dataset") -> Window:
+    """The window of the density. A result that names none has Hann's."""
+    return Window(float(data.attrs.get("window_beta", 0)))
 
 
 def best_time(data: "xr.Dataset") -> float | None:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from qtwin_support.errors import InputError
 from qtwin_support.files import read_bytes, read_text
+from qtwin_support.sensors.loading.build import PRESETS
 from qtwin_support.sensors.loading.device_file import MAX_BYTES, read_device_file
 from qtwin_support.sensors.settings import parameter_name
 
 _ENTRY = re.compile(r"""([ \t]*)["']?([A-Za-z][\w* -]*?)["']?[ \t]*:[ \t]*(.*?)((?:[ \t]*(?<=\s)#.*)?\s*)""")
 _INLINE_ITEM = re.compile(r"(?:^|(?<=[{,]))\s*([\w* -]+?)\s*:\s*((?:[^,{}]|,(?=\d))*[^\s,{}])(\s*,)?")
-# A preset's word on where its value came from, which is not true of the value that replaces it.
-_PRESET_ORIGIN = re.compile(r"# (?:sourced|illustrative|inferred)(?::.*|\s*$)")
+# A word on where a value came from, which is not true of the value that replaces it.
+_ORIGIN = re.compile(r"(\s*)(# (?:sourced|illustrative|inferred)(:.*?)?)\s*")
 
 
 class Edit(NamedTuple):
@@ -76,10 +77,21 @@ def _set(lines: list[str], rows: range, indent: str, name: str, value: str | Non
     if found := _find(lines, rows, indent, name):
         row, entry = found
         removed = f"{indent}# {lines[row].lstrip()}"
-        comment = _PRESET_ORIGIN.sub("# fitted", entry[4])
+        comment = _after_fit(entry[4], entry[3])
         lines[row] = removed if value is None else f"{indent}{name}: {value}{comment}"
     elif value is not None:
         lines.insert(rows.stop, f"{indent}{name}: {value}")
+
+
+def _after_fit(comment: str, old: str) -> str:
+    """A preset's note of origin gives way. A user's own stays, beside the value that it speaks of."""
+    if not (origin := _ORIGIN.fullmatch(comment)):
+        return comment
+    space, note, detail = origin.groups()
+    presets = (line for path in PRESETS.values() for line in path.read_text(encoding="utf-8").splitlines())
+    if not detail or any(line.rstrip().endswith(note) for line in presets):
+        return f"{space}# fitted"
+    return f"{space}# fitted, in place of {old}  {note}"
 
 
 def _set_error(lines: list[str], indent: str, name: str, error: str | None) -> None:

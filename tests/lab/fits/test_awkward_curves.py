@@ -86,6 +86,7 @@ def test_an_alias_that_fits_as_well_is_reported(record):
     assert fit.parameters["rabi"].error > 1e5
 
 
+@pytest.mark.filterwarnings("ignore:.*first collapse")
 def test_qudi_saves_half_an_echo_and_a_second_signal(record):
     echo, drift = 0.1 * np.exp(-((2 * T / 5) ** 2)), 1 + 0.02 * np.sin(3 * T)
     columns = T * 1e-6, noisy(drift + echo), noisy(drift - echo, seed=1), 1e-3 + 0 * T, 1e-3 + 0 * T
@@ -129,7 +130,7 @@ def test_times_with_too_few_digits_add_no_noise_to_a_free_decay(record):
 
 
 def test_a_last_line_that_is_cut_short_leaves_the_fit_undetermined(record):
-    with pytest.warns(PhysicsWarning, match="far off the curve"):
+    with pytest.warns(PhysicsWarning, match="far off the curve|last 1 point"):
         fit = fit_curve("t1", record("t_us signal", T, np.r_[noisy(wave(T, 0, 2))[:-1], 0.95]))
     assert fit.objection
 

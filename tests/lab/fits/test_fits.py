@@ -36,7 +36,7 @@ CASES = {
     "15N": ("ramsey", T, fringes(4, 3.03, (1, 1)), {"t2_star": 1.7e-6, "hyperfine": 3.03e6}),
     "rabi": ("rabi", T, 1 - 0.1 * np.exp(-T / 4) * np.cos(2 * np.pi * 11 * T + 1), {"rabi": 11e6}),
     "undamped": ("rabi", T, 1 + 0.1 * np.cos(2 * np.pi * 0.3 * T), {"rabi": 0.3e6}),
-    "echo": ("echo", T, 0.9 + 0.1 * np.exp(-((T / 2.5) ** 3)), {"t2": 2.5e-6, "stretch": 3}),
+    "echo": ("echo", 100 * T, 0.9 + 0.1 * np.exp(-((T / 2.5) ** 3)), {"t2": 2.5e-4, "stretch": 3}),
     "t1": ("t1", LOG_T, 1 - 0.2 * np.exp(-LOG_T / 3e3), {"t1": 3e-3}),
     "stretched t1": ("t1", LOG_T, 0.3 * np.exp(-((LOG_T / 300) ** 0.6)), {"t1": 3e-4, "stretch": 0.6}),
     "saturation": ("saturation", T, T / (T + 0.8) + 0.1 * T, {"saturation_power": 0.8e-3, "slope": 100}),

@@ -102,6 +102,6 @@ def test_a_unit_that_an_array_carries_is_not_applied_twice():
         record_noise(record, y_unit="nT")
 
 
-def test_a_placeholder_is_named():
+def test_a_glitch_is_named():
     with pytest.warns(InputWarning, match=r"2 jump\(s\) make 100 %.*first is at 50 s"):
-        record_noise((SECONDS, np.where(ROW == 100, 99999, 48000 + FIELD)))
+        record_noise((SECONDS, np.where(ROW == 100, 91234, 48000 + FIELD)))

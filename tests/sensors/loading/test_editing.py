@@ -27,7 +27,12 @@ def fitted(kind="ramsey", **parameters):
             "uncertainty:  # fits\n    t1: 1 ms\n    t2_star: 0.031 us\n# next\nt2_star: 1.812 us",
         ),
         (
-            "t2_star: 1 us  # sourced: from a table\ntau: 1 us  # illustrative",
+            "t2_star: 1 us  # sourced: notebook 7",
+            "t2_star: 1.812 us  # fitted, in place of 1 us  # sourced: notebook 7\n"
+            "uncertainty: {t2_star: 0.031 us}",
+        ),
+        (
+            "t2_star: 1 us  # sourced: balanced detection\ntau: 1 us  # illustrative",
             "t2_star: 1.812 us  # fitted\ntau: 1 us  # illustrative\nuncertainty: {t2_star: 0.031 us}",
         ),
         (
