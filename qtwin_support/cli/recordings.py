@@ -1,5 +1,6 @@
 """The commands that read a recording of a heart."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,7 +34,9 @@ def beats(
 
     outputs.check([recording])
     # Beats do not depend on where the sensors point, so any direction will do for a file that gives none.
-    read = read_recording(recording, earth_field=(0, 0, 1), rate=rate, sheet=sheet, decimal=decimal)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "--earth-field")
+        read = read_recording(recording, earth_field=(0, 0, 1), rate=rate, sheet=sheet, decimal=decimal)
     outputs.deliver(Findings(find_beats(read, channel)))
 
 

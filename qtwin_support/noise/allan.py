@@ -45,7 +45,9 @@ def _variance(sums: np.ndarray, counts: np.ndarray | None, m: int) -> tuple[floa
     )
     total, filled = pairs.sum(), np.count_nonzero(pairs)
     mean = squares.sum() / total
-    scatter = ((squares / mean - pairs) ** 2).sum() / total**2 * filled / max(filled - 1, 1)
+    excess = (squares / mean - pairs) / total
+    # Behind a slow filter, neighbouring parts are still somewhat alike. Bartlett's weight is a half.
+    scatter = (excess @ excess + max(excess[1:] @ excess[:-1], 0)) * filled / max(filled - 1, 1)
     if not total or min(parts, filled) >= _FEWEST_PARTS:
         return mean / 2, scatter
 

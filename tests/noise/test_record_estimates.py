@@ -58,7 +58,9 @@ def test_a_lines_errors_are_its_scatter(size):
     lines = [max(find_lines(record_density(x, STEP, 2048)), key=lambda line: line.rms) for x in records]
     frequency, frequency_error, rms, rms_error = np.array([line[:4] for line in lines]).T
     assert_allclose([frequency.mean(), rms.mean()], [50.2, size], rtol=0.006)
-    assert_allclose([frequency.std(), rms.std()], [frequency_error.mean(), rms_error.mean()], rtol=0.2)
+    assert_allclose(rms.std(), rms_error.mean(), rtol=0.2)
+    # Under a steep window, the error of the frequency is on the safe side.
+    assert (0.8 if size < 1 else 0.5) < frequency.std() / frequency_error.mean() < 1.2
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,9 @@ def sensors_from(
         warnings.warn(message, InputWarning, stacklevel=3)
     if earth_field is not None:
         axes = np.tile(unit_vector(earth_field, "the direction of the Earth's field"), (len(names), 1))
+        if _triple(columns, _AXIS_PREFIXES):
+            message = "--earth-field replaces the axes that the table gives. Leave it out for vector sensors."
+            warnings.warn(message, InputWarning, stacklevel=3)
     elif components := _triple(columns, _AXIS_PREFIXES):
         axes = np.column_stack([replace(column, unit=None).si("") for column in components])
     else:

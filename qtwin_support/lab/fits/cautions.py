@@ -65,7 +65,7 @@ def parameter_cautions(best: Solution, fitted: dict[str, Estimate], x: np.ndarra
     for name, shape in best.model.shapes.items():
         # A Rabi frequency is sound even if its oscillation never decays, whatever the exponent.
         # So is an envelope, whatever the shape of the revivals under it.
-        if name in ("decay_time", "revival_width", "revival_steepness"):
+        if name in ("decay_time", "revival_width", "coupling_spread"):
             continue
         if not fitted[name].is_determined:
             remedy = "Hold it with --stretch" if name == "stretch" else "Measure over a range that suits it"

@@ -144,13 +144,10 @@ def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
     interval, duration = span / (len(fit.x.values) - 1), min(span, _LIFETIMES * t2.value)
     field, walls, rate_error = frequency.value / ratio, 0.0, t2.error / t2.value**2
     stretch = fit.parameters["stretch"].value if "stretch" in fit.parameters else float(fit.held["stretch"])
-    delay = float(fit.held.get("delay", 0))
-    start = 0.0 if math.isnan(delay) else delay
-    window = start + duration
     for _ in range(_ROUNDS):
-        changes = {"field": field, "wall_relaxation": walls, "window": window, "sample_interval": interval}
+        changes = {"field": field, "wall_relaxation": walls, "window": duration, "sample_interval": interval}
         twin = cast(CaesiumDevice, load(cell, **changes))
-        own_frequency, own_rate, spin = _as_fitted(twin, start, t2.value, stretch)
+        own_frequency, own_rate, spin = _as_fitted(twin, t2.value, stretch)
         field += (frequency.value - own_frequency) / ratio
         walls = max(walls + 1 / t2.value - own_rate, 0.0)
 
@@ -169,15 +166,22 @@ def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
         )
     else:
         found["wall_relaxation"] = Estimate(walls, rate_error, "1/s")
-    # A cell that cannot decay as slowly as was measured has lost too much by the first point.
-    measured = spin * math.exp(start * (own_rate - 1 / t2.value)) * noise.value / amplitude.value
+    delay = float(fit.held.get("delay", 0))
     if math.isnan(delay):
         cautions.append(
             "readout_noise stays as it was, since it needs the amplitude at the start of the decay, and the "
             "record's times do not count from there. Shift them, or leave out --range"
         )
-    elif not cell.derives("readout_noise"):
-        parts = noise.error / noise.value, amplitude.error / amplitude.value, start * rate_error
+        return DeviceUpdate(found, cautions)
+    lost = math.exp(delay / t2.value)
+    if lost > 1.2:
+        cautions.append(
+            f"the fit begins at {format_quantity(delay, 's')}, so readout_noise rests on an amplitude that is "
+            f"{lost:.3g} times the fitted one. That holds if the decay began at 0 s and is exponential"
+        )
+    measured = spin * noise.value / (lost * amplitude.value)
+    if not cell.derives("readout_noise"):
+        parts = noise.error / noise.value, amplitude.error / amplitude.value, delay * rate_error
         error = measured * math.hypot(*parts)
         found |= {
             "readout_noise": Estimate(measured, error),
@@ -191,15 +195,13 @@ def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
     return DeviceUpdate(found, cautions)
 
 
-def _as_fitted(cell: CaesiumDevice, start: float, lifetime: float, stretch: float) -> tuple[float, ...]:
-    """The frequency (Hz), 1/T2 (1/s) and amplitude that a fit from `start` finds in the cell's own decay."""
-    decay, times = solve_decay(cell, cell.window), np.linspace(start, cell.window, 200)
+def _as_fitted(cell: CaesiumDevice, lifetime: float, stretch: float) -> tuple[float, float, float]:
+    """The frequency (Hz), 1/T2 (1/s) and amplitude that a fit finds in the cell's own decay."""
+    decay, times = solve_decay(cell, cell.window), np.linspace(0, cell.window, 200)
     model = CurveModel(
         "",
         {"t2": Shape([lifetime], 1e-4 * lifetime, 1e6 * lifetime)},
         lambda t, v: {"amplitude": np.exp(-((t / v["t2"]) ** stretch))},
     )
-    found = solve(
-        model, Points(times - start, np.abs(value(decay.spin.at(times))), np.ones_like(times))
-    ).values
+    found = solve(model, Points(times, np.abs(value(decay.spin.at(times))), np.ones_like(times))).values
     return float(value(decay.frequency(cell.window))), 1 / found["t2"], found["amplitude"]

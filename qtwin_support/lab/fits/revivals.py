@@ -22,7 +22,11 @@ _COLLAPSES = ((15e-6, 1.8), (30e-6, 2.3), (100e-6, 3.3))
 
 
 def echo_models(points: Points, stretch: float | None) -> Iterator[CurveModel]:
-    """A plain decay, and that decay as the envelope of revivals."""
+    """A plain decay, and that decay as the envelope of revivals.
+
+    With p = pi t/period, a nucleus takes a part sin(p)^2 sin(r p)^2 of the echo, where r is the ratio of its
+    frequencies in the two spin states. The bath has many, whose r are normally spread about 1.
+    """
     x, y, _ = points
     plain = forms.decay(x, "t2", stretch)
     yield plain
@@ -35,19 +39,18 @@ def echo_models(points: Points, stretch: float | None) -> Iterator[CurveModel]:
     shapes = plain.shapes | {
         "t2": plain.shapes["t2"]._replace(starts=[0.4 * x[-1], 1.5 * x[-1]]),
         "revival_period": Shape(periods, 3 * np.quantile(np.diff(settings), 0.25), 1.3 * x[-1], "s"),
-        "revival_width": Shape([0.15, 0.4, 1.0], 0.01, 3),
+        "revival_width": Shape([0.1, 0.3, 1.0], 0.005, 3),
+        "coupling_spread": Shape([0.03, 1.0], 1e-3, 100),
     }
 
     def terms(t: np.ndarray, v: Values) -> dict[str, np.ndarray]:
-        away = np.abs(np.sin(np.pi * t / v["revival_period"])) / v["revival_width"]
-        envelope = plain.terms(t, v)
-        return envelope | {"amplitude": envelope["amplitude"] * np.exp(-(away ** v["revival_steepness"]))}
+        phase, envelope = np.pi * t / v["revival_period"], plain.terms(t, v)
+        shifted = (1 - np.cos(2 * phase) * np.exp(-2 * (v["coupling_spread"] * phase) ** 2)) / 2
+        bath = np.exp(-shifted * (np.sin(phase) / v["revival_width"]) ** 2)
+        return envelope | {"amplitude": envelope["amplitude"] * bath}
 
-    yield plain._replace(
-        description=f"{plain.description} exp(-|sin(π t/revival_period)/revival_width|^revival_steepness)",
-        shapes=shapes | {"revival_steepness": Shape([3.0], 1, 8)},
-        terms=terms,
-    )
+    text = f"{plain.description}, times the collapses and revivals of carbon-13"
+    yield plain._replace(description=text, shapes=shapes, terms=terms)
 
 
 def revival_cautions(fitted: dict[str, Estimate], last: float) -> Iterator[FitCaution]:

@@ -96,10 +96,10 @@ def bath_echo(t, period, t2):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_t2_is_the_envelope_of_the_revivals(record, period, sign):
     t = np.linspace(0, 500, 301)
-    with pytest.warns(PhysicsWarning, match="carbon-13|pattern"):
+    with pytest.warns(PhysicsWarning, match="carbon-13"):
         fit = fit_curve("echo", record("t_us signal", t, noisy(sign * bath_echo(t, period, 300), 0.005)))
     found = [fit.parameters[name].value for name in ("t2", "revival_period")]
-    assert_allclose(found, [3e-4, 1e-6 * period], rtol=0.1)
+    assert_allclose(found, [3e-4, 1e-6 * period], rtol=0.04)
     assert not fit.objection
 
 
@@ -119,7 +119,7 @@ def test_a_plain_echo_brings_no_warning(record, t2, stretch):
         assert not fit.warnings
 
 
-@pytest.mark.filterwarnings("ignore:.*its field was")
+@pytest.mark.filterwarnings("ignore:.*(its field was|fit begins at 2 ms)")
 def test_a_later_part_of_a_free_decay_gives_the_same_readout_noise(record, tmp_path):
     t, device, found = np.arange(7000.0), tmp_path / "cell.yaml", []
     y = noisy(np.exp(-t / 2000) * np.cos(2 * np.pi * 0.175 * t))

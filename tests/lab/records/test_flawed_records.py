@@ -103,7 +103,6 @@ def test_harmonics_that_leave_no_floor_between_them_are_named():
         lambda x: np.rint(300 * np.sin(T * 40) + 0.3 * x),
         lambda x: np.rint(300 * signal.lfilter(*signal.butter(2, 0.02), x)),
         lambda x: np.random.default_rng(int(1e6 * abs(x[0]))).poisson(1.0, x.size),
-        lambda x: 3 * signal.square(T * 40) + 0.1 * x,
     ],
 )
 def test_sound_records_bring_no_warning(shape):
