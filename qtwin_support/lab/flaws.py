@@ -22,6 +22,8 @@ _OVERLOAD = 1e30
 # steps under the second.
 _EQUAL, _SETTLED = 1e-9, 1e-4
 _FEWEST_LEVELS, _SHORTEST_FREEZE = 6, 5
+# Light that fades through this many counts may well go on to give none.
+_FEW_COUNTS = 8
 _PHASE_NAME = re.compile(r"(?i)(.*[ _])?(phase|theta|phi|angle|θ|φ).*")
 _TURNS = {r"deg.*|°": 360.0, "rad.*": 2 * math.pi, "mrad": 2e3 * math.pi, "turns?|cycles?": 1.0}
 
@@ -99,7 +101,7 @@ def missing_codes(values: np.ndarray, zero: bool = True) -> np.ndarray:
     A code, such as -999, counts if it lies far from all else or comes far more often than its neighbours.
     """
     marked = np.abs(values) >= _OVERLOAD
-    possible = _CUSTOMARY[(_CUSTOMARY >= values.min()) & (_CUSTOMARY <= values.max())]
+    possible = _CUSTOMARY[(values.min() <= _CUSTOMARY) & (values.max() >= _CUSTOMARY)]
     codes = [code for code in possible if (code or zero) and (values == code).any()]
     rest = values[~(marked | np.isin(values, codes))] if codes or marked.any() else values
     if len(rest) < 3 or not (width := np.ptp(rest)):
@@ -154,7 +156,12 @@ def _piles_up(values: np.ndarray, level: float, ratio: float) -> bool:
         return False
     edges = np.flatnonzero(at[1:] != at[:-1])
     leap = np.median(np.abs(values[edges + 1] - values[edges]))
-    return bool(leap > max(1.5 * np.diff(levels).min(), _SETTLED * width * (len(edges) < 3)))
+    least = _FEW_COUNTS if level == 0 and _are_counts(values) else 1.5 * np.diff(levels).min()
+    return bool(leap > max(least, _SETTLED * width * (len(edges) < 3)))
+
+
+def _are_counts(values: np.ndarray) -> bool:
+    return bool(values.min() == 0 and not (values % 1).any())
 
 
 def frozen(values: np.ndarray, least_step: float = 0.0) -> np.ndarray:
@@ -176,6 +183,9 @@ def frozen(values: np.ndarray, least_step: float = 0.0) -> np.ndarray:
     leaps = np.r_[0, np.cumsum(steps > max(1.5 * steps.min(), least_step))]
     first, last = (np.clip(np.flatnonzero(long) + side, 0, len(steps)) for side in (-4, 4))
     long[long] = 3 * (leaps[last] - leaps[first]) >= last - first
+    if long.any() and _are_counts(values):
+        edges = np.maximum(np.r_[0, steps], np.r_[steps, 0])
+        long &= (values[np.r_[changes, -1]] > 0) | (edges > _FEW_COUNTS)
     return np.repeat(long, lengths)
 
 

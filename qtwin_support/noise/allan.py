@@ -43,7 +43,7 @@ def _variance(sums: np.ndarray, counts: np.ndarray | None, m: int) -> tuple[floa
     squares, pairs, rough = _squared_changes(
         sums, counts, m, min(max(parts, _FEWEST_PARTS), _MOST_PARTS), few
     )
-    total, filled = pairs.sum(), np.count_nonzero(pairs)
+    total, filled = pairs.sum(), int(np.count_nonzero(pairs))
     mean = squares.sum() / total
     excess = (squares / mean - pairs) / total
     # Behind a slow filter, neighbouring parts are still somewhat alike. Bartlett's weight is a half.

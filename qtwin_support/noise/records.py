@@ -53,7 +53,7 @@ class Density(NamedTuple):
         return (self.first + np.arange(len(self.power))) * self.resolution
 
     def averages(self, bins: Any = 1) -> Any:
-        """How many independent estimates the mean of `bins` neighbours is worth: 1/(its relative variance)."""
+        """How many independent estimates the mean of `bins` neighbours is worth: 1/(relative variance)."""
 
         def shared(correlations: np.ndarray, count: Any) -> Any:
             return 1 + 2 * sum(c * np.maximum(1 - k / count, 0) for k, c in enumerate(correlations, 1))

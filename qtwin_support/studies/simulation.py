@@ -89,9 +89,10 @@ def simulate(
             ),
         ]
         if hertz and abs(step * hertz - 1) > _SAME_RATE:
+            given, asked = (format_quantity(x, "Hz") for x in (1 / step, hertz))
             message = (
-                f"the record has {format_quantity(1 / step, 'Hz')}, and not the {format_quantity(hertz, 'Hz')} "
-                f"that was asked for, since a sample is a whole number of shots of {time_text(estimates.period)}"
+                f"the record has {given}, and not the {asked} that was asked for, since a sample is a whole "
+                f"number of shots of {time_text(estimates.period)}"
             )
             cautions.append(Caution(True, message))
         if not estimates.period:

@@ -5,8 +5,8 @@ import numpy as np
 from qtwin_support.batch.evaluate import announce
 from qtwin_support.batch.sweep import Sweep, Variable
 from qtwin_support.errors import InputError
-from qtwin_support.noise.cache import noise_cache
 from qtwin_support.noise.allan import round_times
+from qtwin_support.noise.cache import noise_cache
 from qtwin_support.noise.stream import Stream, ladder
 from qtwin_support.results.spectrum import NoiseSpectrum
 from qtwin_support.sensors.channels.noisy import analysis_frequency

@@ -43,12 +43,13 @@ def test_mcg_prints_saves_and_plots(command, truth):
 
 
 @pytest.mark.filterwarnings("default::qtwin_support.PhysicsWarning")
+@pytest.mark.filterwarnings("default:.*--earth-field replaces")
 def test_options_reach_the_analysis(command, truth):
     options = ["--source", "Magnetic", "--reject", 0, "--band", "5Hz:20Hz", "--depths", "1cm:5cm"]
     found = command.json(*MCG, *options, "--towards", "0,0,1", "--earth-field", "0,0,-1")
     assert (found["source"], found["modes"], found["band"]) == ("magnetic", 0, [5, 20])
     assert (found["position"][2], found["sensor_axis"][0]) == (0.05, [0, 0, -1])
-    assert "wall of the search" in found["warnings"][0]
+    assert "wall of the search" in " ".join(found["warnings"])
 
 
 @pytest.mark.parametrize(

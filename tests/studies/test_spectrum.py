@@ -1,10 +1,9 @@
 """Spectra, synthetic records and comparisons, against closed forms for a Ramsey bench."""
 
+import warnings
 from pathlib import Path
 
 import allantools
-import warnings
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

@@ -46,8 +46,9 @@ def sensors_from(
         warnings.warn(message, InputWarning, stacklevel=3)
     if earth_field is not None:
         axes = np.tile(unit_vector(earth_field, "the direction of the Earth's field"), (len(names), 1))
-        if _triple(columns, _AXIS_PREFIXES):
-            message = "--earth-field replaces the axes that the table gives. Leave it out for vector sensors."
+        own = np.transpose([c.values for c in _triple(columns, _AXIS_PREFIXES) or () if not c.is_text])
+        if own.shape == axes.shape and (own @ axes[0] < 0.999 * np.linalg.norm(own, axis=1)).any():
+            message = "--earth-field replaces the table's own axes. Leave it out for vector sensors."
             warnings.warn(message, InputWarning, stacklevel=3)
     elif components := _triple(columns, _AXIS_PREFIXES):
         axes = np.column_stack([replace(column, unit=None).si("") for column in components])

@@ -41,8 +41,8 @@ def residual_cautions(best: Solution, points: Points, errors_known: bool) -> Ite
     noise = np.quantile(np.abs(np.diff(misfit)), 0.68) ** 2 / 2
     if patterned and (missed := (np.mean(misfit**2) - noise) / np.mean(flat**2)) > _MOST_MISSED**2:
         yield FitCaution(
-            f"poor fit: the residuals have a pattern, and the model misses {100 * math.sqrt(missed):.0f} % of "
-            "the curve's swing. Look at it with --plot, and choose the part that it describes with --range",
+            f"poor fit: the residuals have a pattern, and the model misses {100 * math.sqrt(missed):.0f} % "
+            "of the curve's swing. Look at it with --plot, and choose the part that it suits with --range",
             True,
         )
     elif patterned:

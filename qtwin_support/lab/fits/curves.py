@@ -50,14 +50,14 @@ def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits
         return found
     rest = _judged(models, found.curve.where(slice(-count)), from_first_point)
     for name, estimate in rest.parameters.items():
-        if name in rest.solution.model.shapes and (own := found.parameters.get(name)):
-            if abs(own.value - estimate.value) > max(2 * estimate.error, 0.05 * abs(estimate.value)):
-                message = (
-                    f"the last {count} point(s) take over the fit: {name} is {own} with them, and {estimate} "
-                    "without. If they are references or faults, leave them out with --range "
-                    f":{_before(found.curve, len(found.curve.x.values) - count, waits)}"
-                )
-                return found._replace(cautions=[FitCaution(message, True), *found.cautions])
+        own, allowed = found.parameters.get(name, estimate), max(2 * estimate.error, 0.05 * estimate.value)
+        if name in rest.solution.model.shapes and abs(own.value - estimate.value) > allowed:
+            message = (
+                f"the last {count} point(s) take over the fit: {name} is {own} with them, and {estimate} "
+                "without. If they are references or faults, leave them out with --range "
+                f":{_before(found.curve, len(found.curve.x.values) - count, waits)}"
+            )
+            return found._replace(cautions=[FitCaution(message, True), *found.cautions])
     return found
 
 

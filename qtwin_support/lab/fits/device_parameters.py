@@ -176,7 +176,7 @@ def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
     lost = math.exp(delay / t2.value)
     if lost > 1.2:
         cautions.append(
-            f"the fit begins at {format_quantity(delay, 's')}, so readout_noise rests on an amplitude that is "
+            f"the fit begins at {format_quantity(delay, 's')}, so readout_noise rests on an amplitude "
             f"{lost:.3g} times the fitted one. That holds if the decay began at 0 s and is exponential"
         )
     measured = spin * noise.value / (lost * amplitude.value)

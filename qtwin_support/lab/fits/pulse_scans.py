@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from qtwin_support.lab.fits import forms
 from qtwin_support.lab.fits.estimates import Estimate
 from qtwin_support.lab.fits.separable import Points, Solution, Values, solve

@@ -68,11 +68,12 @@ def revival_cautions(fitted: dict[str, Estimate], last: float) -> Iterator[FitCa
             ),
             not seen,
         )
-    elif stretch and any(t2.value < time and stretch.value - stretch.error > x for time, x in _COLLAPSES):
-        if last < 2 * (expected := t2.value**2 / _COLLAPSE_SCALE):
-            yield FitCaution(
-                f"so fast and steep a fall (stretch = {stretch}) may be the first collapse that carbon-13 "
-                f"causes, which is not T2. Measure past its revival, near {format_quantity(expected, 's', 2)} "
-                "in natural diamond. If none comes, hold the exponent with --stretch",
-                True,
-            )
+        return
+    steep = stretch and any(t2.value < time and stretch.value - stretch.error > x for time, x in _COLLAPSES)
+    if steep and last < 2 * (expected := t2.value**2 / _COLLAPSE_SCALE):
+        yield FitCaution(
+            f"so fast and steep a fall (stretch = {stretch}) may be the first collapse that carbon-13 "
+            f"causes, which is not T2. Measure past its revival, near {format_quantity(expected, 's', 3)} "
+            "in natural diamond. If none comes, hold the exponent with --stretch",
+            True,
+        )

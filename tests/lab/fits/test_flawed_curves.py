@@ -65,12 +65,19 @@ def test_a_computed_curve_that_settles_is_not_flawed(record, digits):
     assert len(fit.x.values) == len(T) and "clipped" not in str(fit.warnings)
 
 
+def test_counts_that_fade_to_none_are_not_flawed(record):
+    for seed in range(8):
+        counts = np.random.default_rng(seed).poisson(3000 * np.exp(-T[::4] * 4))
+        fit = quietly(fit_curve, "t1", record("t_us counts", T[::4], counts))
+        assert fit.x.values[-1] > 5.9e-6 and "clipped" not in str(fit.warnings)
+
+
 @pytest.mark.parametrize(("references", "sigma"), [([0, 0, 1, 1], 0.02), ([1], 0.02), ([1, 1], 0.08)])
 def test_reference_points_after_a_decay_are_never_written(record, device_file, references, sigma):
     t = np.arange(40 + len(references)) / 4
     path = record("t_ms signal", t, noisy(np.r_[np.exp(-t[:40] / 4), references], sigma))
     fit = quietly(fit_curve, "t1", path)
-    with pytest.raises(InputError, match="last . point.* take over"):
+    with pytest.raises(InputError, match=r"last . point.* take over"):
         record_fit(fit, device_file(""))
     rest = fit_curve("t1", path, range=fit.objection.split("--range ")[1])
     assert_agrees(rest.parameters["t1"], 4e-3, 0.3)

@@ -28,7 +28,7 @@ def analysed(values, named, **options):
 @pytest.mark.parametrize("share", [0.0002, 0.07])
 @pytest.mark.parametrize(("code", "level"), [(99999, 48000), (-999.9, 0), (9.9e37, 0), (0, 48000), (-77, 0)])
 def test_placeholders_are_left_out(code, level, share):
-    data = analysed(np.where(CHANCE < share, code, level + NOISE), "placeholder")
+    data = analysed(np.where(share > CHANCE, code, level + NOISE), "placeholder")
     assert_allclose(data.band_density[-1], WHITE, rtol=0.06)
     assert_allclose(data.allan_deviation[0], 1, rtol=0.02)
 
