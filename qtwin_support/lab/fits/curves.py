@@ -45,7 +45,8 @@ def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits
 
     `waits` is the ratio of the curve's abscissa to the file's, in which a range is given.
     """
-    found = _without_first_points(models, _judged(models, curve, from_first_point), from_first_point, waits)
+    whole = _as_counts(models, _judged(models, curve, from_first_point), from_first_point)
+    found = _without_first_points(models, whole, from_first_point, waits)
     if not (count := _points_out_of_line(models, found, last=True)):
         return found
     rest = _judged(models, found.curve.where(slice(-count)), from_first_point)
@@ -59,6 +60,21 @@ def best_fit(models: Models, curve: MeasuredCurve, from_first_point: bool, waits
             )
             return found._replace(cautions=[FitCaution(message, True), *found.cautions])
     return found
+
+
+def _as_counts(models: Models, plain: Judged, from_first_point: bool) -> Judged:
+    """The fit with Poisson's errors, if the signal is whole counts that range widely and scatter so.
+
+    With equal weights, the noise of the brightest points would pass for a fault.
+    """
+    curve, counts = plain.curve, plain.curve.y.values
+    if curve.sigma is not None or not 0 <= counts.min() < counts.max() / 4 or (counts % 1).any():
+        return plain
+    expected = np.maximum(counts - plain.solution.misfit, 1)
+    read = f"{curve.read} Took the signal for counts, with Poisson's errors."
+    found = _judged(models, replace(curve, sigma=np.sqrt(expected), read=read), from_first_point)
+    scatter = found.solution.misfit[expected > 3] ** 2
+    return found if len(scatter) and 0.2 < scatter.mean() < 3 else plain
 
 
 def _before(curve: MeasuredCurve, index: int, waits: float) -> str:

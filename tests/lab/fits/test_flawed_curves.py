@@ -69,7 +69,8 @@ def test_counts_that_fade_to_none_are_not_flawed(record):
     for seed in range(8):
         counts = np.random.default_rng(seed).poisson(3000 * np.exp(-T[::4] * 4))
         fit = quietly(fit_curve, "t1", record("t_us counts", T[::4], counts))
-        assert fit.x.values[-1] > 5.9e-6 and "clipped" not in str(fit.warnings)
+        assert len(fit.x.values) == len(counts) and not fit.objection
+        assert_agrees(fit.parameters["t1"], 2.5e-7, 0.02)
 
 
 @pytest.mark.parametrize(("references", "sigma"), [([0, 0, 1, 1], 0.02), ([1], 0.02), ([1, 1], 0.08)])
