@@ -70,7 +70,7 @@ def test_counts_that_fade_to_none_are_not_flawed(record):
         counts = np.random.default_rng(seed).poisson(3000 * np.exp(-T[::4] * 4))
         fit = quietly(fit_curve, "t1", record("t_us counts", T[::4], counts))
         assert len(fit.x.values) == len(counts) and not fit.objection
-        assert_agrees(fit.parameters["t1"], 2.5e-7, 0.02)
+        assert_agrees(fit.parameters["t1"], 2.5e-7)
 
 
 @pytest.mark.parametrize(("references", "sigma"), [([0, 0, 1, 1], 0.02), ([1], 0.02), ([1, 1], 0.08)])
