@@ -39,8 +39,17 @@ def sensors_from(
             f"It has {listed([c.name for c in columns])}."
         )
     positions = np.column_stack([_metres(column, unit) for column in coordinates])
+    if unit and all(c.unit and c.unit.lower() != unit.lower() for c in coordinates):
+        message = (
+            f"--position-unit {unit} was not used for the positions, which are in {coordinates[0].unit}."
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
     if earth_field is not None:
         axes = np.tile(unit_vector(earth_field, "the direction of the Earth's field"), (len(names), 1))
+        own = np.transpose([c.values for c in _triple(columns, _AXIS_PREFIXES) or () if not c.is_text])
+        if own.shape == axes.shape and (own @ axes[0] < 0.999 * np.linalg.norm(own, axis=1)).any():
+            message = "--earth-field replaces the table's own axes. Leave it out for vector sensors."
+            warnings.warn(message, InputWarning, stacklevel=3)
     elif components := _triple(columns, _AXIS_PREFIXES):
         axes = np.column_stack([replace(column, unit=None).si("") for column in components])
     else:

@@ -166,9 +166,23 @@ def cell_update(fit: CurveFit, cell: CaesiumDevice) -> DeviceUpdate:
         )
     else:
         found["wall_relaxation"] = Estimate(walls, rate_error, "1/s")
-    measured = spin * noise.value / amplitude.value
+    delay = float(fit.held.get("delay", 0))
+    if math.isnan(delay):
+        cautions.append(
+            "readout_noise stays as it was, since it needs the amplitude at the start of the decay, and the "
+            "record's times do not count from there. Shift them, or leave out --range"
+        )
+        return DeviceUpdate(found, cautions)
+    lost = math.exp(delay / t2.value)
+    if lost > 1.2:
+        cautions.append(
+            f"the fit begins at {format_quantity(delay, 's')}, so readout_noise rests on an amplitude "
+            f"{lost:.3g} times the fitted one. That holds if the decay began at 0 s and is exponential"
+        )
+    measured = spin * noise.value / (lost * amplitude.value)
     if not cell.derives("readout_noise"):
-        error = measured * float(np.hypot(noise.error / noise.value, amplitude.error / amplitude.value))
+        parts = noise.error / noise.value, amplitude.error / amplitude.value, delay * rate_error
+        error = measured * math.hypot(*parts)
         found |= {
             "readout_noise": Estimate(measured, error),
             "sample_interval": format_quantity(interval, "s", 6),
