@@ -57,7 +57,8 @@ LIMITS = {
     "studies.design.study.MAX_POINTS",
     "Closed loop": "studies.adaptation.campaign.MAX_DEVICES studies.adaptation.readouts.MAX_SCANS "
     "studies.adaptation.readouts.MAX_POINTS studies.adaptation.comparison.MAX_PROBES",
-    "Sequence": "sensors.nv.sequences.MAX_PI_PULSES sensors.nv.sequences.MAX_STEPS",
+    "Sequence": "sensors.nv.sequences.MAX_PI_PULSES sensors.nv.sequences.MAX_STEPS "
+    "sensors.nv.parts.microwaves.MAX_SPREAD_TURN",
     "Noise": "sensors.channels.noisy.MAX_REALISATIONS sensors.channels.noisy.MAX_CHANNELS "
     "sensors.channels.channel.MAX_PARTS sensors.channels.traces.MAX_SAMPLES",
     "Table in a device": "sensors.channels.table.MAX_POINTS sensors.nv.intensity_table.MAX_POINTS",
@@ -72,7 +73,7 @@ LIMITS = {
     "Record of noise": "studies.simulation.MAX_SAMPLES lab.records.reading.MAX_SAMPLES noise.peaks.MAX_LINES",
     "Recording": "lab.cardiac.recording.MAX_CHANNELS lab.cardiac.recording.MAX_VALUES",
     "Map of localisation errors": "lab.cardiac.monte_carlo.MAX_FITS",
-    "Model": "engine.model.MAX_LEVELS",
+    "Model": "engine.model.MAX_LEVELS engine.periodic.MAX_POINTS",
     "Sensor of your own": "sensors.custom.declaration.MAX_PARAMETERS "
     "sensors.custom.declaration.MAX_MECHANISMS sensors.custom.shared.MAX_POINTS "
     "sensors.loading.sensor_file.MAX_BYTES",

@@ -265,6 +265,11 @@ def design(
 
     loaded = load_device(device, settings, sensor)
     outputs.check(device_files(device, settings), save_device=save_device)
+    if save_device:
+        from qtwin_support.results.device_record import standalone_yaml
+
+        # A design keeps the device's tables, so those that are too long are known before the search.
+        standalone_yaml(loaded, save_device)
     found = design(
         loaded,
         vary=named_values("--vary", vary),

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import active, bar_count, metric_curve, metric_map, share_bars, share_curves
-from qtwin_support.plot.style import display_name, literal, styled
+from qtwin_support.plot.style import display_name, literal, new_figure, styled, subplots
 from qtwin_support.results.budget import METRICS, Budget, contributors, limiter, one_device
 from qtwin_support.results.budget_table import gain_table, share_table, wander_text
 from qtwin_support.results.device_record import budget_command
@@ -46,7 +45,7 @@ def figure(budget: Budget) -> Figure:
 
 def _bars(budget: Budget) -> Figure:
     rows = [max(bar_count(budget, metric), 1) for metric in METRICS]
-    figure, panels = plt.subplots(3, figsize=(6.4, 2.7 + 0.22 * sum(rows)), height_ratios=rows)
+    figure, panels = subplots(3, figsize=(6.4, 2.7 + 0.22 * sum(rows)), height_ratios=rows)
     for axes, metric in zip(panels, METRICS, strict=True):
         share_bars(axes, budget, metric)
         total, leader = budget.data[metric], limiter(budget, metric).item()
@@ -64,7 +63,7 @@ def _curves(budget: Budget) -> Figure:
     """A row for each metric: its total, its shares, and their legend, which so hides no curve."""
     columns = 3
     legends = [-(-len(active(budget, metric)[0]) // columns) for metric in METRICS]
-    figure = plt.figure(figsize=(6.5, 6.6 + 0.22 * sum(legends)))
+    figure = new_figure(6.5, 6.6 + 0.22 * sum(legends))
     rows: Any = figure.subfigures(3, height_ratios=[2.2 + 0.22 * lines for lines in legends])
     grids = [row.add_gridspec(1, 2) for row in rows]
     for row, grid, metric in zip(rows, grids, METRICS, strict=True):
@@ -82,7 +81,7 @@ def _curves(budget: Budget) -> Figure:
 
 
 def _maps(budget: Budget) -> Figure:
-    figure = plt.figure(figsize=(6.5, 5.4))
+    figure = new_figure(6.5, 5.4)
     panels, limiters = [figure.add_subplot(2, 2, k) for k in (1, 2, 3)], budget.limiters()
     for axes, metric in zip(panels, METRICS, strict=True):
         metric_map(axes, budget, TOTALS[metric], limiters[metric])

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -14,7 +13,7 @@ from qtwin_support.lab.cardiac import Beats, ErrorMap, Magnetocardiogram
 from qtwin_support.lab.cardiac.export import Findings
 from qtwin_support.lab.cardiac.monte_carlo import TARGET
 from qtwin_support.lab.cardiac.recording import NOTICE, counted
-from qtwin_support.plot.style import HALOED, SYNTHETIC, literal, mark_synthetic, styled
+from qtwin_support.plot.style import HALOED, SYNTHETIC, literal, mark_synthetic, styled, subplots
 
 _PICO, _MILLI = 1e12, 1e3
 
@@ -27,7 +26,7 @@ def figure(found: Findings) -> Figure:
 
 @styled
 def beats_figure(beats: Beats) -> Figure:
-    figure, (trace, intervals) = plt.subplots(2, 1, figsize=(6.5, 4.4))
+    figure, (trace, intervals) = subplots(2, 1, figsize=(6.5, 4.4))
     beat_trace(trace, beats)
     beat_intervals(intervals, beats)
     trace.set_title("(a) The first beats")
@@ -41,7 +40,7 @@ def source_figure(
 ) -> Figure:
     """Each step from the spectra to the fit and, with `errors`, the two panels of `error_figure`."""
     rows = 2 if errors is None else 3
-    figure, grid = plt.subplots(rows, 2, figsize=(6.5, 2.9 * rows))
+    figure, grid = subplots(rows, 2, figsize=(6.5, 2.9 * rows))
     steps = {
         "(a) Noise": spectra,
         f"(b) Mean of {counted(result.average.count, 'beat')}": mean_beat,
@@ -58,7 +57,7 @@ def source_figure(
 
 @styled
 def error_figure(result: Magnetocardiogram, errors: ErrorMap, target: float = TARGET) -> Figure:
-    figure, pair = plt.subplots(1, 2, figsize=(6.5, 3.2), width_ratios=(1.3, 1))
+    figure, pair = subplots(1, 2, figsize=(6.5, 3.2), width_ratios=(1.3, 1))
     _error_panels(dict(zip("ab", pair, strict=True)), result, errors, target)
     return _with_notice(figure)
 

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qtwin_support.display import palette
 from qtwin_support.lab.charge.result import ChargeState
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled, subplot_mosaic
 
 STATES = {"NV$^0$": palette.VIOLET, "NV$^-$": palette.MAGENTA}
 
@@ -37,7 +36,7 @@ def figure(result: ChargeState) -> Figure:
     """The spectrum that fits worst, and the fraction of each spectrum if there are several."""
     several, worst = len(result.names) > 1, int(np.argmax(result.residual))
     layout: Any = [["top", "top", "all"], ["bottom", "bottom", "all"]] if several else [["top"], ["bottom"]]
-    figure, panels = plt.subplot_mosaic(layout, figsize=(6.5, 4.4), height_ratios=(3, 1))
+    figure, panels = subplot_mosaic(layout, figsize=(6.5, 4.4), height_ratios=(3, 1))
     panels["top"].sharex(panels["bottom"])
     panels["top"].tick_params(labelbottom=False)
     components(panels["top"], panels["bottom"], result, worst)

@@ -2,14 +2,21 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qtwin_support.display import palette
 from qtwin_support.display.text_tables import typical_size, with_unit
-from qtwin_support.plot.style import display_name, literal, mark_synthetic, spans_decades, styled
+from qtwin_support.plot.style import (
+    display_name,
+    literal,
+    mark_synthetic,
+    spans_decades,
+    styled,
+    subplot_mosaic,
+    subplots,
+)
 from qtwin_support.results.budget import Budget
 from qtwin_support.results.result import contents
 from qtwin_support.studies.design import Design
@@ -33,7 +40,7 @@ def _cuts_figure(design: Design) -> Figure:
     names = problem.metrics
     rows, columns = len(names), len(landscape.ranges)
     size = (max(6.5, 2.6 * columns), 0.9 + 1.9 * rows)
-    figure, panels = plt.subplots(rows, columns, figsize=size, sharex="col", squeeze=False)
+    figure, panels = subplots(rows, columns, figsize=size, sharex="col", squeeze=False)
     for k, (varied, (settings, values, missed, warned)) in enumerate(
         zip(landscape.ranges, cuts(design), strict=True)
     ):
@@ -73,7 +80,7 @@ def _front_figure(design: Design, budget: Budget) -> Figure:
     problem, landscape, _ = workings(design)
     ranges, (minimised, traded) = landscape.ranges, problem.metrics[:2]
     layout = [["front", f"range {k}"] for k in range(len(ranges))]
-    figure, panels = plt.subplot_mosaic(layout, figsize=(6.5, max(3.4, 1.4 * len(ranges))))  # type: ignore[arg-type]
+    figure, panels = subplot_mosaic(layout, figsize=(6.5, max(3.4, 1.4 * len(ranges))))
     sizes, labels = {}, {}
     for name in (minimised, traded):
         excess = np.abs(contents(budget).variables[name].values) - floor_of(name)

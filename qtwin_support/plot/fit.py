@@ -1,6 +1,5 @@
 """The figure of a fit, above its residuals."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from qtwin_support.display.text_tables import with_unit
 from qtwin_support.lab.fits.estimates import CurveFit
 from qtwin_support.lab.fits.odmr.spectrum import OdmrFit
 from qtwin_support.lab.fits.transients import ContrastFit
-from qtwin_support.plot.style import display_name, is_logarithmic, literal, mark_synthetic, styled
+from qtwin_support.plot.style import display_name, is_logarithmic, literal, mark_synthetic, styled, subplots
 from qtwin_support.units import prefixed_unit
 
 _TITLES = {"t2": "$T_2$", "rabi": "Rabi frequency"}
@@ -19,7 +18,7 @@ _TITLES = {"t2": "$T_2$", "rabi": "Rabi frequency"}
 @styled
 def figure(fit: CurveFit | ContrastFit) -> Figure:
     """The data and the fit, above the residuals. For a contrast, the transients above their difference."""
-    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(6.4, 4.4), height_ratios=(3, 1))
+    figure, (top, bottom) = subplots(2, sharex=True, figsize=(6.4, 4.4), height_ratios=(3, 1))
     if isinstance(fit, CurveFit):
         _curve(top, bottom, fit)
     else:

@@ -3,7 +3,6 @@
 from itertools import zip_longest
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, ListedColormap
@@ -13,7 +12,7 @@ from matplotlib.patches import Patch
 from qtwin_support.plot import budget
 from qtwin_support.plot.pages import Page, Picture, extent
 from qtwin_support.plot.panels import cell_edges, metric_map, sweep_axis
-from qtwin_support.plot.style import colours, display_name, literal, mark_synthetic, styled
+from qtwin_support.plot.style import colours, display_name, literal, mark_synthetic, styled, subplots
 from qtwin_support.results.map import LIMITED, BudgetMap, flagged
 from qtwin_support.results.summary import limiter_counts
 from qtwin_support.sensors.device import hooks
@@ -23,7 +22,7 @@ from qtwin_support.sensors.device import hooks
 def figure(result: BudgetMap) -> Figure:
     rows, columns = result.data.valid.shape
     height = 1.25 * float(np.clip(rows / columns, 0.6, 1.4)) + 0.9
-    figure, panels = plt.subplots(
+    figure, panels = subplots(
         3, 3, figsize=(6.5, 3 * height + 0.7), sharex=True, sharey=True, layout="compressed"
     )
     biases = [name for name in hooks(result.device).bias_maps if name in result.data]

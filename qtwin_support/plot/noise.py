@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ from qtwin_support.lab.records.result import (
 )
 from qtwin_support.plot.noise_panels import TOTAL, frame, log_axes, mark_best, name_lines, source_curves
 from qtwin_support.plot.pages import Page, Picture, Section
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled, subplots
 
 _MEASURED = palette.VIOLET
 
@@ -28,7 +27,7 @@ _MEASURED = palette.VIOLET
 @styled
 def figure(result: RecordNoise) -> Figure:
     data = result.data
-    figure, (left, right) = plt.subplots(1, 2, figsize=(6.5, 4), width_ratios=(3, 2))
+    figure, (left, right) = subplots(1, 2, figsize=(6.5, 4), width_ratios=(3, 2))
     density_panel(left, data)
     allan_panel(right, data)
     if "twin_density" in data:

@@ -2,13 +2,12 @@
 
 from functools import partial
 
-import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qtwin_support.display import palette
 from qtwin_support.plot.pages import Page, Picture, Section
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled, subplots
 from qtwin_support.results.odmr import ODMR
 from qtwin_support.results.result import summary
 
@@ -17,7 +16,7 @@ _MARKERS = "osD^"
 
 @styled
 def figure(result: ODMR) -> Figure:
-    figure, axes = plt.subplots(figsize=(6.5, 3.8))
+    figure, axes = subplots(figsize=(6.5, 3.8))
     _spectrum(axes, result)
     axes.set_title(literal(f"{result.device.name}: modelled ODMR spectrum"))
     if result.device.synthetic:

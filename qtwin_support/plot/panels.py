@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgb
 
+from qtwin_support.batch.sweep import concentration
 from qtwin_support.display import palette
 from qtwin_support.display.text_tables import common_unit, display_unit, typical_size, with_unit
 from qtwin_support.plot.style import (
@@ -104,8 +105,9 @@ def sweep_axis(result: Result, dim: str) -> tuple[np.ndarray, str, str]:
     for name in (name for name in candidates if name in data.coords and data[name].dtype.kind in "fiu"):
         values = data[name].values
         if np.isfinite(values).all() and ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
-            factor, unit = display_unit(typical_size(values), data[name].attrs.get("units", ""))
-            title = display_name(data[name].attrs.get("long_name", str(name)))
+            attrs = data[name].attrs
+            factor, unit = concentration(attrs) or display_unit(typical_size(values), attrs.get("units", ""))
+            title = display_name(attrs.get("long_name", str(name)))
             scale = "log" if is_logarithmic(values) else "linear"
             return values / factor, with_unit(title, literal(unit)), scale
     return np.arange(data.sizes[dim]), f"{literal(dim)} (index)", "linear"

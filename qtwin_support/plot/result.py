@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.pages import Page, Picture, Section, drawable, extent
 from qtwin_support.plot.panels import metric_curve, metric_map
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, new_figure, styled
 from qtwin_support.results.result import Result, contents, summary
 from qtwin_support.results.summary import without_errors
 
@@ -24,7 +23,7 @@ def figure(result: Result) -> Figure:
     names = list(without_errors(contents(result).variables))
     columns = min(len(names), 2)
     rows = -(-len(names) // columns)
-    figure = plt.figure(figsize=(3.2 + 1.8 * columns, 0.4 + rows * (2.7 if dims else 1.1)))
+    figure = new_figure(3.2 + 1.8 * columns, 0.4 + rows * (2.7 if dims else 1.1))
     for k, name in enumerate(names):
         _panel(figure.add_subplot(rows, columns, k + 1), result, name)
     if result.device.synthetic:

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from qtwin_support.display import palette
 from qtwin_support.display.text_tables import with_unit
 from qtwin_support.plot.pages import Page, Picture, Section
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled, subplots
 from qtwin_support.results.result import summary
 from qtwin_support.results.simulation import Simulation
 from qtwin_support.units import prefixed_unit
@@ -21,7 +20,7 @@ _COLUMNS = 1000
 
 @styled
 def figure(result: Simulation) -> Figure:
-    figure, axes = plt.subplots(figsize=(6.5, 3.4))
+    figure, axes = subplots(figsize=(6.5, 3.4))
     _trace(axes, result)
     mark_synthetic(axes)
     figure.suptitle(literal(result.device.name))

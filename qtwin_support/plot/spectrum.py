@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,7 +11,7 @@ from qtwin_support.display import palette
 from qtwin_support.display.text_tables import number_text
 from qtwin_support.plot.noise_panels import TOTAL, frame, legend_below, log_axes, mark_best, source_curves
 from qtwin_support.plot.pages import Page, Picture, Section
-from qtwin_support.plot.style import literal, mark_synthetic, styled
+from qtwin_support.plot.style import literal, mark_synthetic, styled, subplot_mosaic
 from qtwin_support.results.spectrum import (
     NoiseSpectrum,
     allan_blocks,
@@ -25,7 +24,7 @@ from qtwin_support.results.spectrum import (
 @styled
 def figure(result: NoiseSpectrum) -> Figure:
     layout: Any = [["density", "allan"], ["density", "response"]]
-    figure, panels = plt.subplot_mosaic(layout, figsize=(6.5, 5.2), width_ratios=(4, 3), height_ratios=(5, 3))
+    figure, panels = subplot_mosaic(layout, figsize=(6.5, 5.2), width_ratios=(4, 3), height_ratios=(5, 3))
     _density(panels["density"], result.data)
     _allan(panels["allan"], result.data)
     _response(panels["response"], result.data)

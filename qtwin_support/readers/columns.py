@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, quoted
-from qtwin_support.units import to_si
+from qtwin_support.units import si_unit, to_si
 
 ERROR_NAME = re.compile(r"(?i)(.*[ _.])?(err(or)?s?|sigma|std(ev)?|sem|uncertainty)")
 COUNTER_NAME = re.compile(
@@ -61,9 +61,11 @@ class Column:
 
 
 def warn_if_overruled(name: str, own: str, given: str, target: str) -> None:
-    """Say so if the user's unit replaces another of the same kind, which the file states."""
+    """Say so if the user's unit replaces another physical unit, which the file states."""
     with suppress(InputError):
-        if to_si(1.0, own, target) != to_si(1.0, given, target):
+        # A unit of another kind cannot be converted, and is overruled all the more.
+        other_kind = si_unit(own) not in ("", si_unit(given))
+        if other_kind or to_si(1.0, own, target) != to_si(1.0, given, target):
             message = f"the file gives {name} in {own}, but it was read in {given}, as you asked."
             warnings.warn(message, InputWarning, stacklevel=3)
 

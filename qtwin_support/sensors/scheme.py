@@ -90,6 +90,10 @@ class Scheme(ABC):
         """The working memory of one reading, against that of a plain Ramsey shot."""
         return 1.0
 
+    def output_slope(self, unit: str) -> float | None:
+        """The instrument's output in `unit`, such as V, for each unit sensed, if that was measured."""
+        return None
+
     def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
         """How each named shared noise reaches the estimates. By default a shot feels its mean."""
         return slow_responses(self.device, reading, names)

@@ -13,7 +13,9 @@ from qtwin_support.noise.cache import noise_cache
 from qtwin_support.noise.records import tone_density
 from qtwin_support.results.result import provenance
 from qtwin_support.sensors.declarations import Caution
+from qtwin_support.sensors.device import Device
 from qtwin_support.sensors.loading.build import DeviceSource, load
+from qtwin_support.sensors.scheme import scheme_of
 from qtwin_support.studies.estimates import Estimates, described
 from qtwin_support.units import format_quantity, to_si
 
@@ -34,7 +36,8 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
     to hold its output at each instant. No other filter is assumed.
 
     Args:
-        measured: a result of `lab.record_noise`, in the unit of what the device senses.
+        measured: a result of `lab.record_noise`, in the unit of what the device senses. It may be in
+            amperes or volts, if the device has a measured `slope` and, for volts, a `detector_gain`.
         device: a device, a preset's name or a file.
 
     >>> import qtwin_support as qtwin
@@ -45,7 +48,8 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
     """
     if not isinstance(measured, RecordNoise):
         raise InputError(f"needs a result of lab.record_noise, but got {quoted(measured)}. Call that first.")
-    loaded, data = load(device), measured.data
+    loaded = load(device)
+    data = _calibrated(measured.data, loaded)
     _check_unit(data.attrs["record"], data.allan_deviation.units, loaded.quantity(loaded.sensed).unit or "1")
     with noise_cache():
         estimates, step = Estimates(loaded), 1 / float(data.rate)
@@ -102,12 +106,25 @@ def compare_noise(measured: RecordNoise, device: DeviceSource) -> NoiseCompariso
             f"the record is sampled faster than the device makes estimates, so the twin ends at "
             f"{format_quantity(0.5 / (period or step), 'Hz')}. Check the device's timing",
         )
-        warnings = [*measured.warnings, *announce([*estimates.cautions(), beyond], Sweep(loaded))]
+        cautions = [*estimates.cautions(frequency[reached]), beyond]
+        warnings = [*measured.warnings, *announce(cautions, Sweep(loaded))]
         coords = {name: tuple(x) for name, x in estimates.source_coords().items()}
         whole = data.drop_dims("source", errors="ignore").assign({k: tuple(x) for k, x in added.items()})
         attrs = provenance("comparison", loaded, warnings)
         attrs["synthetic"] = int(data.attrs["synthetic"] or loaded.synthetic)
         return NoiseComparison(whole.assign_coords(coords).assign_attrs(attrs), loaded)
+
+
+def _calibrated(data: "xr.Dataset", device: Device) -> "xr.Dataset":
+    """A record of the instrument's output, in what is sensed."""
+    own, sensed = data.allan_deviation.units, device.quantity(device.sensed).unit
+    if (slope := scheme_of(device).output_slope(own)) is None:
+        return data
+    units = {own: sensed, data.density.units: f"{sensed}/sqrt(Hz)"}
+    scaled = {name: x for name, x in data.data_vars.items() if x.attrs.get("units") in units}
+    return data.assign(
+        {n: (x / slope).assign_attrs(x.attrs, units=units[x.units]) for n, x in scaled.items()}
+    )
 
 
 def _as_measured(frequency: float, data: "xr.Dataset") -> np.ndarray:

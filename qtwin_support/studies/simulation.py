@@ -82,7 +82,7 @@ def simulate(
             isinstance(part, Telegraph) for noise in shared_noise(device).values() for part in noise.parts
         )
         cautions = [
-            *estimates.cautions(),
+            *estimates.record_cautions(step, length),
             *device.bias_cautions(),
             Caution(
                 jumps, "telegraph noise is drawn as Gaussian noise of the same density, so it shows no jumps"

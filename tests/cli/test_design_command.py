@@ -93,3 +93,11 @@ def test_bad_input_is_refused(command, arguments, message):
 
 def test_something_must_vary(command):
     assert "a parameter to vary" in command.refusal("design", "nv-paper")
+
+
+def test_a_table_too_long_to_save_is_refused_before_the_search(command, device_file, tmp_path, monkeypatch):
+    rows = "".join(f"{k / 7},{1 + 1 / k}\n" for k in range(1, 12_001))
+    (tmp_path / "room.csv").write_text(f"f (Hz),B (pT/sqrt(Hz))\n{rows}")
+    device = device_file("noise: {ambient: {kind: table, file: room.csv}}")
+    monkeypatch.setattr("qtwin_support.studies.design.design", None)
+    assert "too long" in command.refusal("design", device, "--vary", "tau=1us:2us", "--save-device", "b.yaml")

@@ -81,3 +81,8 @@ def test_a_narrow_logarithmic_axis_has_a_few_plain_labels(times):
     assert (
         2 <= sum(low <= float(label.get_text()) <= high for label in axis.get_ticklabels(which="both")) <= 6
     )
+
+
+def test_an_axis_of_concentrations_is_in_ppm(tmp_path):
+    figure = qtwin.signal("nv-ensemble", sweep={"nitrogen": "0.5ppm:2ppm:2"}).plot(tmp_path / "a.png")
+    assert figure.axes[0].get_xlabel() == "nitrogen (ppm)"

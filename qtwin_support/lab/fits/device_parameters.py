@@ -6,6 +6,7 @@ to it. So the cell's own decay is fitted in the same way, and `wall_relaxation` 
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -16,9 +17,12 @@ from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
 from qtwin_support.lab.fits.odmr.spectrum import OdmrFit
 from qtwin_support.lab.fits.separable import CurveModel, Points, Shape, solve
 from qtwin_support.sensors.loading.build import load
+from qtwin_support.sensors.nv.constants import ELEMENTARY_CHARGE
+from qtwin_support.sensors.nv.device import NVDevice
+from qtwin_support.sensors.nv.sequences import sequence_name
 from qtwin_support.sensors.vapour.decay import solve_decay
 from qtwin_support.sensors.vapour.device import CaesiumDevice
-from qtwin_support.units import format_quantity
+from qtwin_support.units import format_quantity, to_si
 
 Parameters = dict[str, Estimate | float | str]
 """Parameters of a device. One that the fit's model held fixed has no error."""
@@ -74,9 +78,33 @@ def nv_update(fit: Fit, settings: Mapping[str, Any]) -> DeviceUpdate:
         raise InputError(f"no NV line is as narrow as {width}. Check the unit of the frequencies.")
     if fit.kind == "ramsey" and fit.held.get("hyperfine", "none") != "none":
         found["hyperfine"] = fit.held["hyperfine"]
-    if "dip" in found and (level := fit.parameters["level"]).unit in _LEVELS:
-        found[_LEVELS[level.unit]] = level._replace(value=abs(level.value))
+    if "dip" in found and (level := _without_volts(fit.parameters["level"], settings)).unit in _LEVELS:
+        found[_LEVELS[level.unit]] = level
+    if isinstance(fit, CurveFit) and fit.kind == "saturation" and not settings.get("measured"):
+        limit = _without_volts(_in_si(fit.parameters["saturated_rate"], fit.y.unit or ""), settings)
+        if limit.unit in _LEVELS:
+            found["saturated_rate"] = _scaled(
+                limit, 1 if limit.unit == "1/s" else 1 / ELEMENTARY_CHARGE, "1/s"
+            )
     return DeviceUpdate(found, list(_nv_cautions(fit, found, settings)))
+
+
+def _in_si(level: Estimate, unit: str) -> Estimate:
+    for target in (*_LEVELS, "V"):
+        with suppress(InputError):
+            return _scaled(level, to_si(1.0, unit, target), target)
+    return level
+
+
+def _without_volts(level: Estimate, settings: Mapping[str, Any]) -> Estimate:
+    """The size of a level, as a current if it is in volts and the device has a detector_gain."""
+    gain = NVDevice.quantities()["detector_gain"].parse(settings.get("detector_gain", "none"))
+    in_volts = level.unit == "V" and not isinstance(gain, str)
+    return _scaled(level, 1 / gain, "A") if in_volts else _scaled(level, 1, level.unit)
+
+
+def _scaled(level: Estimate, factor: float, unit: str) -> Estimate:
+    return Estimate(abs(level.value) * factor, level.error * factor, unit)
 
 
 def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> Iterator[str]:
@@ -102,8 +130,19 @@ def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> It
             f"its nv_minus_fraction of {fraction} dilutes this contrast. If the transients already include "
             "the light of NV0, set it to 1"
         )
+    if fit.kind == "saturation":
+        if "saturated_rate" not in found and not settings.get("measured"):
+            yield (
+                "the curve is neither in counts/s nor a current, so the light does not follow it. Name the "
+                "unit in the signal's heading, and for volts give the device a detector_gain"
+            )
+        if written("beam_profile", "even") == "gaussian":
+            yield (
+                "a saturation power stands for an even beam, which replaces its Gaussian one. An ensemble's "
+                "wings keep lighting up, so its curve overstates the power that saturates the beam's axis"
+            )
     if isinstance(fit, OdmrFit):
-        if written("sequence", "") != "cw":
+        if "linewidth" not in NVDevice.scheme_named(sequence_name(written("sequence", ""))).uses:
             yield "linewidth and dip play a part only with 'sequence: cw'"
         if len(fit.lines) < 8 and _is_inner(fit):
             yield (
@@ -116,7 +155,7 @@ def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> It
         if not found.keys() & _LEVELS.values():
             yield (
                 "the level is neither in counts/s nor a current, so the light stays as it was. "
-                "Give count_rate or photocurrent, or name the unit in the signal's heading"
+                "Name the unit in the signal's heading, and for volts give the device a detector_gain"
             )
         if abs((ratio := _steepness(fit)) - 1) > 0.15:
             yield (

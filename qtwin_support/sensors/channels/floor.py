@@ -86,7 +86,7 @@ def floor_cautions(device: Device, variances: dict[str, Batched] | None = None) 
         with using(None), np.errstate(all="ignore"):
             reading = without_noise(cells).read()
             found = [*_sensitivity_gaps(cells, reading), *_phase_gaps(cells, reading)]
-        for applies, message in found:
+        for applies, message, _ in found:
             yield Caution(np.any(applies) if shape is None else np.resize(applies, shape), message)
 
 

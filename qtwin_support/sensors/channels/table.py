@@ -1,5 +1,7 @@
 """A measured noise spectrum, in whichever form the instrument gave it."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qtwin_support.errors import InputError, quoted, unknown_name
+from qtwin_support.errors import InputError, InputWarning, quoted, unknown_name
 from qtwin_support.units import to_si
 
 MAX_POINTS = 200_000
@@ -42,6 +44,11 @@ def density_in_si(values: Any, written: str, unit: str, frequency: Any) -> Any:
     raise InputError(f"{quoted(written)} is not a density of this noise. Set `unit` to one like: {choices}.")
 
 
+def _size(key: str, written: str, unit: str) -> float:
+    """What one number in a column stands for, by which two units are compared."""
+    return to_si(2.0, written, "Hz") if key == "frequency_unit" else density_in_si(2.0, written, unit, 3.0)
+
+
 def read_spectrum_table(settings: Mapping[str, Any], unit: str) -> dict[str, tuple[float, ...]]:
     """`frequency` and `psd` in SI, from two columns of a `file` or from two lists."""
     for key in settings:
@@ -71,6 +78,13 @@ def read_spectrum_table(settings: Mapping[str, Any], unit: str) -> dict[str, tup
     written = {key: settings.get(key, found) for key, found in units.items()}
     if missing := [f"`{key}`" for key, found in written.items() if not found]:
         raise InputError(f"the table does not give its units. Set {' and '.join(missing)} beside `kind`.")
+    for key, own in units.items():
+        with suppress(InputError):
+            if own and not math.isclose(_size(key, own, unit), _size(key, str(written[key]), unit)):
+                message = (
+                    f"{settings['file']}: has a column in {own}, but `{key}` has it read in {written[key]}."
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
 
     # An analyser's zero-frequency bin holds the mean, which is not noise.
     frequency, density = (

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import yaml
 
 from qtwin_support.display.text_tables import (
     Block,
@@ -19,12 +18,11 @@ from qtwin_support.display.text_tables import (
     typical_size,
     with_unit,
 )
-from qtwin_support.errors import InputError
 from qtwin_support.files import atomic_write
 from qtwin_support.results.base import Outcome, json_values
 from qtwin_support.results.budget import Budget
+from qtwin_support.results.device_record import standalone_yaml
 from qtwin_support.results.result import contents
-from qtwin_support.sensors.loading.device_file import FORMAT, MAX_BYTES
 from qtwin_support.studies.design.diagnosis import Diagnosis
 from qtwin_support.studies.design.landscape import Landscape
 from qtwin_support.studies.design.requirements import Requirement, design_units
@@ -158,11 +156,7 @@ class Design(Outcome):
         """
         standing = "meets" if self.feasible else "comes closest to, but MISSES,"
         lines = [f"A design that {standing} its specification.", *map(str, self._problem.requirements)]
-        settings = {"format": FORMAT, **self.device.settings()}
-        body = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=110)
-        content = ("".join(f"# {line}\n" for line in lines) + body).encode()
-        if len(content) > MAX_BYTES:
-            raise InputError(f"{path}: the device's tables are too long for a device file. Save its budget.")
+        content = ("".join(f"# {line}\n" for line in lines) + standalone_yaml(self.device, path)).encode()
         with atomic_write(Path(path)) as scratch:
             scratch.write_bytes(content)
 

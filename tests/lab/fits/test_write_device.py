@@ -29,7 +29,7 @@ def fit(tmp_path):
     [
         ("echo", "t (us),y", DECAY, {"t2": 2e-6, "t2_stretch": 1.5}),
         ("ramsey", "t (us),y", DECAY * np.cos(20 * T), {"t2_star": 2e-6, "stretch": 1.5}),
-        ("saturation", "P (mW),y", T / (T + 0.8), {"saturation_power": 8e-4}),
+        ("saturation", "P (mW),y (kcps)", T / (T + 0.8), {"saturation_power": 8e-4, "saturated_rate": 1e3}),
     ],
 )
 def test_a_fit_writes_all_that_it_found(fit, device_file, kind, header, y, expected):

@@ -105,3 +105,11 @@ def test_per_cent_in_a_parameters_noise_is_refused_wherever_it_is_given(tmp_path
         with pytest.raises(InputError, match="per cent could mean"):
             attempt()
     assert device.quantity("noise.laser.rms").parse("1 %") == device.quantity("noise.dip.scale").parse("1 %")
+
+
+def test_an_inherited_unit_that_contradicts_the_new_file_is_named(device_file, tmp_path):
+    (tmp_path / "a.csv").write_text("f (Hz),B\n0.1,1\n10,1\n")
+    (tmp_path / "b.csv").write_text("f (Hz),B (nT/sqrt(Hz))\n0.1,1\n10,1\n")
+    base = device_file("noise: {ambient: {kind: table, file: a.csv, unit: pT/sqrt(Hz)}}")
+    with pytest.warns(qtwin.InputWarning, match="has a column in nT"):
+        qtwin.load(base, **{"noise.ambient.file": tmp_path / "b.csv"})

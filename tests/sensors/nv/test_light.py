@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.special import voigt_profile
 
 import qtwin_support as qtwin
+from qtwin_support.lab import fit_curve, record_noise
+from qtwin_support.lab.fits.write_device import record_fit
 from qtwin_support.sensors.nv import GYROMAGNETIC_RATIO as GAMMA
 
 PHOTON, SIGMA, CHARGE, PPM = 3.734e-19, 3.1e-21, 1.602176634e-19, 1.76e23
@@ -377,3 +379,29 @@ def test_the_next_step_of_pulsed_odmr_is_true_when_it_is_followed():
     device = qtwin.load("nv-lab", sequence="pulsed-odmr", rabi=1e5, t2_star=2e-6)
     promised = qtwin.budget(device).data.sensitivity_without.sel(mechanism="dephasing")
     assert_allclose(promised, eta(qtwin.load(device, t2_star="inf")), rtol=1e-9, atol=0)
+
+
+def test_a_record_in_volts_is_compared_through_the_slope_and_the_gain():
+    device = qtwin.load("nv-cw", slope="3.32 uV/Hz", detector_gain="10 kV/A")
+    tesla = qtwin.simulate(device, "0.5 s", rate="20 kHz").data.estimate.values
+    found, expected = (
+        qtwin.compare_noise(record_noise(size * tesla, rate=2e4, y_unit=unit), device).data
+        for size, unit in ((3.32e-6 * GAMMA, "V"), (1, "T"))
+    )
+    for name in ("density", "allan_deviation", "band_density", "band_unexplained_fraction"):
+        assert found[name].units == expected[name].units
+        assert_allclose(found[name], expected[name], rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize("unit, per_count", [("counts/s", 1), ("V", CHARGE * 1e12)])
+def test_a_fitted_saturation_curve_makes_the_light_follow_the_laser(unit, per_count, tmp_path):
+    power, path = np.linspace(0.02, 2, 60), tmp_path / "centre.yaml"
+    curve = np.random.default_rng(0).normal(2e5 * power / (power + 0.3), 100)
+    header = f"power (mW),signal ({unit})"
+    np.savetxt(
+        tmp_path / "curve.csv", np.c_[power, per_count * curve], delimiter=",", header=header, comments=""
+    )
+    path.write_text("extends: nv-single\ndetector_gain: 1e12 V/A\n")
+    record_fit(fit_curve("saturation", tmp_path / "curve.csv"), path)
+    found = qtwin.signal(path, sweep={"laser_power": [1e-4, 1e-3]}).data.count_rate
+    assert_allclose(found, [5e4, 2e5 / 1.3], rtol=0.01)

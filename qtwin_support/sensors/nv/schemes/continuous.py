@@ -211,6 +211,17 @@ class Continuous(SteadyLight):
         points = {"hop": 2, "square": 2, "sine": 64}[self.device.waveform]
         return super().relative_cost() * (48 if is_modulated(self.device) else points)
 
+    def output_slope(self, unit: str) -> float | None:
+        device = self.device
+        if (
+            device.derives("slope")
+            or unit not in ("A", "V")
+            or (unit == "V" and device.derives("detector_gain"))
+        ):
+            return None
+        per_hertz = device.slope * device.counts_per("A") / device.counts_per(unit)
+        return float(per_hertz * device.hertz_per_tesla() * device.field_gain())
+
     def responses(self, reading: Reading, names: Sequence[str]) -> Responses:
         return continuous_responses(self.device.as_baseline(), reading, names)
 
