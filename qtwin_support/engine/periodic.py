@@ -55,13 +55,13 @@ def periodic_expect(
     >>> excited[:2].round(4)
     array([0.5  +0.j    , 0.001-0.0005j])
     """
-    cycle = Cycle(model, coefficients, observables, frequency, amplitudes, waveform)
+    cycle = PeriodicState(model, coefficients, observables, frequency, amplitudes, waveform)
     harmonics = cycle.harmonics()
     warn_of_overflow([harmonics])
     return [harmonics[k] for k in range(len(observables))]
 
 
-class Cycle:
+class PeriodicState:
     """One periodic solve. `state` holds the harmonics from 0 up, as (*batch, harmonics, coordinates, 1)."""
 
     def __init__(

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from qtwin_support import InputError
 from qtwin_support.engine import Model, periodic_expect, steady_expect, tangent, value, variable
-from qtwin_support.engine.periodic import Cycle
+from qtwin_support.engine.periodic import PeriodicState
 
 X, Z, UP = np.array([[0, 0.5], [0.5, 0]]), np.diag([-0.5, 0.5]), np.diag([0.0, 1.0])
 LOWER = np.array([[0, 1.0], [0, 0]])
@@ -78,7 +78,7 @@ def test_tangents_are_finite_differences():
 
 
 def test_a_weak_tone_makes_the_sidebands_that_qutip_finds():
-    cycle = Cycle(ATOM, RATES, [UP], 0.4, {"z": 0.25})
+    cycle = PeriodicState(ATOM, RATES, [UP], 0.4, {"z": 0.25})
     hamiltonian = driven(lambda t: 0.2 + 0.25 * np.cos(0.8 * np.pi * t) + 1e-4 * np.cos(0.2 * np.pi * t))
     spectrum = np.fft.fft(settled_by_qutip(hamiltonian, JUMPS, 10.0)[1]) / 256
     assert_allclose(cycle.response({"z": 1.0})(0.1), spectrum[[1 - 4, 1 + 4]] / 0.5e-4, rtol=1e-3, atol=0)

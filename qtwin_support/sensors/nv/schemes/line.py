@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, tangent, value, variable, without_inner
-from qtwin_support.engine.periodic import COSINE, Cycle
+from qtwin_support.engine.periodic import COSINE, PeriodicState
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.errors import InputError
 from qtwin_support.sensors.channels.transfer import per_slope
@@ -84,12 +84,14 @@ def modulated_members(device: NVParts, depth: Batched) -> Members:
     return members(device.with_values({SWING: depth}))
 
 
-def periodic_solve(member: NVParts) -> Cycle:
+def periodic_solve(member: NVParts) -> PeriodicState:
     """The excited population while the carrier moves. It takes one of `modulated_members`."""
     depth = dict.fromkeys(("minus", "plus"), -member.get(SWING))
     frequency, model = member.modulation_frequency * member.get(LAG), ten_level_model(member.excited_state)
     with _resolved():
-        return Cycle(model, steady_terms(member), [EXCITED], frequency, depth, _WAVEFORMS[member.waveform])
+        return PeriodicState(
+            model, steady_terms(member), [EXCITED], frequency, depth, _WAVEFORMS[member.waveform]
+        )
 
 
 def best_phase(slope: Batched) -> Batched:
