@@ -111,7 +111,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
-    content = read_bytes(path, limit)
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(content: bytes, path: Path) -> str:
+    """The text in the bytes of `path`, as `read_text` gives it."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

@@ -59,10 +59,14 @@ LIMITS = {
     "Noise": "sensors.channels.noisy.MAX_REALISATIONS sensors.channels.noisy.MAX_CHANNELS "
     "sensors.channels.channel.MAX_PARTS sensors.channels.traces.MAX_SAMPLES",
     "Table in a device": "sensors.channels.table.MAX_POINTS sensors.nv.intensity_table.MAX_POINTS",
-    "Text table or map": "readers.grid.MAX_BYTES readers.grid.MAX_CELLS readers.grid.MAX_COLUMNS",
+    "Text table or map": "readers.grid.MAX_BYTES readers.grid.MAX_CELLS readers.grid.MAX_COLUMNS "
+    "readers.grid.MAX_LONG_ROWS",
     "Workbook": "readers.sheets.MAX_UNPACKED_BYTES readers.sheets.MAX_SHEET_CELLS",
-    "File of arrays": "readers.arrays.MAX_ARRAYS readers.array_columns.MAX_CELLS",
-    "MATLAB file, unless HDF5": "readers.arrays.MAX_MATLAB_BYTES readers.arrays.MAX_DEPTH",
+    "File of arrays, or JSON": "readers.stored.MAX_ARRAYS readers.array_columns.MAX_CELLS",
+    "JSON": "readers.json_arrays.MAX_BYTES readers.stored.MAX_DEPTH",
+    "MATLAB file": "readers.matlab.MAX_BYTES readers.stored.MAX_DEPTH readers.matlab.MAX_MEMBERS",
+    "File packed with gzip": "readers.packed.MAX_UNPACKED_BYTES",
+    "Header beside qudi's npy file": "readers.qudi.MAX_HEADER_BYTES",
     "Trace of laser pulses": "lab.fits.transients.MAX_PULSES",
     "Curve to fit": "lab.fits.columns.MAX_POINTS",
     "Optical spectra": "lab.charge.emission.MAX_PIXELS lab.charge.state.MAX_VALUES",

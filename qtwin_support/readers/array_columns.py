@@ -4,26 +4,30 @@ import math
 import re
 import warnings
 from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, quoted, unknown_name
 from qtwin_support.memory import check_fits
-from qtwin_support.readers.arrays import Stored, text_of
-from qtwin_support.readers.columns import ERROR_NAME, Column, is_even, is_monotonic
+from qtwin_support.readers.columns import ERROR_NAME, TICKS, Column, is_even, is_monotonic
 from qtwin_support.readers.grid import MAX_COLUMNS
 from qtwin_support.readers.headings import name_and_unit
-from qtwin_support.units import to_si
+from qtwin_support.readers.stored import Stored, dotted, text_of
+from qtwin_support.units import split_quantity, to_si
 
 MAX_CELLS = 200_000_000
-RATE_NAMES = ("rate", "fs", "sampling_rate", "sample_rate", "samplerate", "sfreq")
+RATE_NAMES = ("rate", "fs", "sampling_rate", "sample_rate", "samplerate", "samplingrate", "sfreq")
 
 _AXIS_NAME = re.compile(
     r"(?i)(.*[ _])?([txf]|times?|timestamps?|taus?|delays?|waits?|durations?|freq(s|uency|uencies)?|powers?"
     r"|wavelengths?|wl)([ _].*)?"
 )
-_SIGNAL_NAME = re.compile(r"(?i)y|signal|sig|counts|data|values?")
+_PLOTTED = re.compile(r"(?i)([xy])(?:s|[ _]?(?:data|vals?|values|axis|arr|array|list))?")
+_SIGNAL_NAME = re.compile(r"(?i)y|signal|sig|counts|data|values?|estimate|density")
+_DEVICE = re.compile(r"(?i)(.*\.)?dev\d+\..*")
 _SECONDS = re.compile(r"[pnuµm]?s(ec|econds?)?")
 _SECOND = np.timedelta64(1, "s")
 
@@ -36,9 +40,8 @@ def array_columns(
     singles = [a for a in arrays if a.size == 1 and a.dtype.itemsize < 4000 and not a.dtype.hasobject]
     data = [a for a in arrays if a.dtype.kind in "fiubcmM" and a.size > 1 and len(a.sides) <= 2]
     if not data:
-        raise InputError(
-            "holds no row or matrix of numbers, and Python objects are never loaded. Save plain arrays."
-        )
+        pickled = ", and Python objects are never loaded" * any(a.dtype.hasobject for a in arrays)
+        raise InputError(f"holds no row or matrix of numbers{pickled}. Save plain arrays.")
     chosen, length = _choose(path, data, wanted)
     cells = sum(a.size for a in chosen)
     if cells > MAX_CELLS or cells // length > MAX_COLUMNS:
@@ -51,15 +54,22 @@ def array_columns(
     parts = [
         _columns(a, a.leaf if leaves.count(a.leaf) == 1 else a.name, length, len(chosen) == 1) for a in chosen
     ]
-    ranks = [_axis_rank(part) for part in parts]
-    first = parts.pop(ranks.index(max(ranks))) if max(ranks) else []
-    parts.sort(key=lambda part: (bool(ERROR_NAME.fullmatch(part[0].name)), not _is_signal(part)))
-    columns = [column for part in (first, *parts) for column in part]
+    parts = [_without_ticks(a, part, singles) for a, part in zip(chosen, parts, strict=True)]
     # Values beside the chosen arrays come last, and so win over those of other groups.
     near = {place for a in chosen for place in (a.name, a.group, "")}
     singles.sort(key=lambda a: a.group in near)
-    if max(ranks) < 2 and (clock := _clock(chosen, [a for a in singles if a.group in near], length)):
-        columns.insert(0, clock)
+    # A group that holds no data holds settings. Its rate counts unless others give one too.
+    apart = {a.group for a in singles} - near - {place for a in data for place in (a.name, a.group)}
+    noted = [a for a in singles if a.group in apart and _key(a) in RATE_NAMES and _key(a) != "rate"]
+    timing = [a for a in singles if a.group in near] + (noted if len(noted) == 1 else [])
+
+    ranks = _axis_ranks(parts)
+    clock = _clock(chosen, timing, length) if max(ranks) < 2 else None
+    if clock is None and max(ranks) < 2:
+        ranks = [2 * (_plotted(part) == "x") + rank for part, rank in zip(parts, ranks, strict=True)]
+    first = parts.pop(ranks.index(max(ranks))) if max(ranks) else []
+    parts.sort(key=lambda part: (bool(ERROR_NAME.fullmatch(part[0].name)), not _is_signal(part)))
+    columns = [column for part in ([clock] if clock else [], first, *parts) for column in part]
     # Beside an x that is no abscissa, y is only one of a lock-in's two outputs.
     quadratures = any(part[0].name.lower() == "x" for part in parts)
     ordered = len(parts) + bool(first) < 2 or (_is_signal(parts[0]) and not quadratures)
@@ -98,10 +108,10 @@ def _choose(path: Path, data: list[Stored], wanted: str | None) -> tuple[list[St
 
 
 def _named(data: list[Stored], wanted: str) -> list[Stored]:
-    name = wanted.strip("/").replace("/", ".")
+    name = dotted(wanted)
     for fold in (str, str.casefold):
-        found = [a for a in data if f"{fold(a.name)}.".startswith(f"{fold(name)}.")]
-        if found := found or [a for a in data if fold(a.leaf) == fold(name)]:
+        found = [a for a in data if f"{fold(dotted(a.name))}.".startswith(f"{fold(name)}.")]
+        if found := found or [a for a in data if fold(dotted(a.leaf)) == fold(name)]:
             return found
     raise unknown_name("variable", wanted, [a.name for a in data[:50]])
 
@@ -111,7 +121,7 @@ def _columns(array: Stored, label: str, length: int, alone: bool) -> list[Column
     name, unit = name_and_unit(label)
     unit = array.unit or (unit if unit != label else None)
     if values.dtype.kind in "mM":
-        values, unit = (values - values.flat[0] if values.dtype.kind == "M" else values) / _SECOND, "s"
+        values, unit = (values - np.nanmin(values) if values.dtype.kind == "M" else values) / _SECOND, "s"
     if values.ndim == 1:
         named = {name: values}
     else:
@@ -130,20 +140,66 @@ def _columns(array: Stored, label: str, length: int, alone: bool) -> list[Column
     ]
 
 
+def _without_ticks(array: Stored, columns: list[Column], singles: list[Stored]) -> list[Column]:
+    """LabOne's timestamps count ticks. They become seconds if the file gives the rate of the clock."""
+    bases = {float(a.load().item()) for a in singles if _key(a) == "clockbase" and a.dtype.kind in "fiu"}
+    if array.leaf != "timestamp" or array.unit or not (bases or _DEVICE.fullmatch(array.name)):
+        return columns
+    rate, unit = (bases.pop(), "s") if len(bases) == 1 and min(bases) > 0 else (1.0, TICKS)
+    return [replace(c, unit=unit, values=(c.values - c.values[0]) / rate) for c in columns]
+
+
+def _plotted(columns: list[Column]) -> str | None:
+    """'x' or 'y', for an array that is named after an axis of a plot."""
+    found = _PLOTTED.fullmatch(columns[0].name)
+    return found[1].lower() if found and len(columns) == 1 else None
+
+
+def _axis_ranks(parts: list[list[Column]]) -> list[int]:
+    """How surely each array is the abscissa. Beside an x, a y never is, however it runs."""
+    has_x = "x" in map(_plotted, parts)
+    ranks = [0 if has_x and _plotted(part) == "y" else _axis_rank(part) for part in parts]
+    # Beside x, an array that merely runs in even steps is a counter or a setting.
+    named = [_is_named_axis(part) or not has_x for part in parts]
+    return [rank if own else min(rank, 1) for rank, own in zip(ranks, named, strict=True)]
+
+
+def _is_named_axis(columns: list[Column]) -> bool:
+    name, unit = columns[0].name, columns[0].unit or ""
+    named = _AXIS_NAME.fullmatch(name) or _SECONDS.fullmatch(unit) or _plotted(columns) == "x"
+    return len(columns) == 1 and bool(named)
+
+
 def _axis_rank(columns: list[Column]) -> int:
     """How surely an array is the abscissa, or opens with it: by its name, and by running one way."""
-    first = columns[0]
-    named = len(columns) == 1 and bool(
-        _AXIS_NAME.fullmatch(first.name) or _SECONDS.fullmatch(first.unit or "")
-    )
-    if not is_monotonic(first.values):
-        # A lock-in's 'x' is a signal.
-        return int(named and first.name.lower() != "x") * 2
-    return 1 + 2 * named + is_even(first.values[:1000])
+    first, named = columns[0], _is_named_axis(columns)
+    if is_monotonic(first.values):
+        return 1 + 2 * named + is_even(first.values[:1000])
+    # Settings may each be measured several times, in a row or sweep after sweep.
+    start = first.values[:10_000]
+    settings = start[np.sort(np.unique(start, return_index=True)[1])]
+    if 5 <= len(settings) <= len(start) / 2 and is_monotonic(settings):
+        return 1 + 2 * named
+    # A lock-in's 'x' is a signal, and so is a magnetometer's 'B_x'.
+    return 2 * (named and not re.fullmatch(r"(?i)(.*[ _])?x([ _].*)?", first.name))
 
 
 def _is_signal(columns: list[Column]) -> bool:
-    return len(columns) == 1 and bool(_SIGNAL_NAME.fullmatch(columns[0].name))
+    return _plotted(columns) == "y" or (len(columns) == 1 and bool(_SIGNAL_NAME.fullmatch(columns[0].name)))
+
+
+def _key(single: Stored) -> str:
+    return single.label[0].lower().replace(" ", "_")
+
+
+def _quantity(single: Stored) -> tuple[float, str | None]:
+    """A single number and its unit, which text such as '1 kHz' may hold too. Other values are NaN."""
+    if single.dtype.kind in "fiu":
+        return float(single.load().item()), single.label[1]
+    with suppress(InputError):
+        value, unit = split_quantity(text_of(single.load()))
+        return value, unit or single.label[1]
+    return math.nan, None
 
 
 def _clock(chosen: list[Stored], singles: list[Stored], length: int) -> Column | None:
@@ -151,12 +207,11 @@ def _clock(chosen: list[Stored], singles: list[Stored], length: int) -> Column |
     clock = chosen[0].clock
     # A bare 'rate' may be one of counts, so any other name goes first.
     for single in sorted(singles, key=lambda single: single.leaf.lower() == "rate"):
-        name, unit = single.label
-        if clock is None and single.dtype.kind in "fiu":
-            value = float(single.load().item())
-            if name.lower() in RATE_NAMES and value > 0:
+        if clock is None and _key(single) in (*RATE_NAMES, "dt"):
+            value, unit = _quantity(single)
+            if _key(single) != "dt" and value > 0:
                 clock = 0.0, 1 / to_si(value, unit or "Hz", "Hz"), "s"
-            elif name.lower() == "dt":
+            elif _key(single) == "dt" and not math.isnan(value):
                 clock = 0.0, value, unit or ""
     if clock is None:
         return None
@@ -166,4 +221,5 @@ def _clock(chosen: list[Stored], singles: list[Stored], length: int) -> Column |
     times = np.arange(length, dtype=float)
     times *= step
     times += start
-    return Column("time", unit or None, times, "time")
+    name = "frequency" if unit.endswith("Hz") else "time"
+    return Column(name, unit or None, times, name)

@@ -1,15 +1,11 @@
-"""Files of named arrays: npy, npz, MATLAB, HDF5, netCDF and TDMS. An array is loaded only when asked for."""
+"""Files of named arrays: npy, npz, MATLAB, HDF5, netCDF, TDMS and JSON. Most are loaded only on demand."""
 
 import errno
-import logging
+import io
 import math
-import struct
-import warnings
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,12 +15,11 @@ import numpy as np
 from qtwin_support.errors import InputError, naming, quoted
 from qtwin_support.files import note_input
 from qtwin_support.memory import check_fits
-from qtwin_support.readers.grid import signature
-from qtwin_support.readers.headings import name_and_unit
-
-MAX_ARRAYS = 10_000
-MAX_DEPTH = 16
-MAX_MATLAB_BYTES = 2_000_000_000
+from qtwin_support.readers import matlab
+from qtwin_support.readers.json_arrays import is_json, json_arrays
+from qtwin_support.readers.packed import open_content, signature, source
+from qtwin_support.readers.stored import MAX_ARRAYS, Stored, attributes_of, held, too_many, unit_of
+from qtwin_support.readers.tdms import tdms_arrays
 
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
@@ -35,69 +30,25 @@ _SIGNATURES = {
     b"CDF\x02": "netCDF",
     b"TDSm": "TDMS",
 }
-_MATLAB_COMPRESSED = 15
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """An array in a file. Dots in `name` part groups or structs. `clock` is a waveform's start and step."""
-
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    load: Callable[[], np.ndarray]
-    unit: str | None = None
-    clock: tuple[float, float, str] | None = None
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        """The shape without its axes of length 1, which MATLAB gives to every vector."""
-        return tuple(n for n in self.shape if n != 1)
-
-    @property
-    def leaf(self) -> str:
-        """The name within its group."""
-        return self.name.removeprefix(f"{self.group}.")
-
-    @property
-    def label(self) -> tuple[str, str | None]:
-        """The leaf without any unit; and the unit, from an attribute or else from the leaf."""
-        name, unit = name_and_unit(self.leaf)
-        return name, self.unit or (unit if unit != name else None)
-
-    @property
-    def group(self) -> str:
-        # The dots in 'signal (a.u.)' part nothing.
-        return self.name.partition("(")[0].partition("[")[0].rpartition(".")[0]
 
 
 def array_format(path: Path) -> str | None:
     """The format of a file of arrays, by its content. Any other file gives None."""
     head = signature(path)
     if head.startswith(b"PK"):
+        content = source(path)
         try:
-            with zipfile.ZipFile(path) as archive:
+            with zipfile.ZipFile(content) as archive:
                 return "npz" if all(name.endswith(".npy") for name in archive.namelist()) else None
         except (OSError, zipfile.BadZipFile, NotImplementedError, ValueError):
             pass
     found = next((form for mark, form in _SIGNATURES.items() if head.startswith(mark)), None)
-    if not found and _is_matlab_4(head):
+    if not found and matlab.is_version_4(head):
         return "MATLAB 4"
+    if not found and is_json(path):
+        return "JSON"
     # A damaged archive has lost its table of contents, and only the name tells what it was.
     return found or ("npz" if head and path.suffix.lower() == ".npz" else None)
-
-
-def _is_matlab_4(head: bytes) -> bool:
-    """Such a file has no mark. It opens with a type, two sides, a flag for complex numbers, and a name."""
-    for order, machine in (("<", 0), (">", 1000)) if len(head) > 20 else ():
-        kind, rows, columns, imaginary, letters = struct.unpack(f"{order}5i", head[:20])
-        if 0 <= kind - machine <= 52 and min(rows, columns) >= 0 and imaginary in (0, 1) and 1 < letters < 99:
-            return head[20:21].isalpha()
-    return False
 
 
 @contextmanager
@@ -126,7 +77,7 @@ def open_arrays(path: Path, form: str) -> Iterator[list[Stored]]:
         for array in _OPENERS[form](path, stack):
             arrays += _fields(array)
             if len(arrays) > MAX_ARRAYS:
-                raise InputError(f"is past the limit of {MAX_ARRAYS:,} arrays. Save the data alone.")
+                raise too_many()
         yield arrays
 
 
@@ -136,7 +87,7 @@ def open_netcdf(path: Path) -> Any:
 
     classic = signature(path).startswith(b"CDF")
     options: dict[str, Any] = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
-    return xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
+    return xr.open_dataset(source(path), decode_times=False, decode_timedelta=False, **options)
 
 
 def is_netcdf(path: Path, form: str) -> bool:
@@ -145,24 +96,9 @@ def is_netcdf(path: Path, form: str) -> bool:
         return form == "netCDF"
     import h5py
 
-    with h5py.File(path) as file:
+    with h5py.File(source(path)) as file:
         items = (file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
         return any("DIMENSION_LIST" in item.attrs for item in items)
-
-
-def unit_of(attributes: Mapping[Any, Any]) -> str | None:
-    found = (attributes[key] for key in attributes if str(key).lower() in ("units", "unit", "unit_string"))
-    return text_of(next(found, "")).partition(" since ")[0].strip() or None
-
-
-def text_of(value: Any) -> str:
-    value = np.ravel(value)[0] if np.size(value) == 1 else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _held(name: str, value: Any) -> Stored:
-    array = np.asarray(value)
-    return Stored(name, array.shape, array.dtype, lambda: array)
 
 
 def _fields(array: Stored) -> list[Stored]:
@@ -190,13 +126,20 @@ def _no_objects() -> InputError:
 
 
 def _npy(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    if _npy_header(stack.enter_context(path.open("rb")))[1].hasobject:
+    stream = stack.enter_context(open_content(path))
+    shape, dtype = _npy_header(stream)
+    if dtype.hasobject:
         raise _no_objects()
-    yield _held("array", np.load(path, mmap_mode="r", allow_pickle=False))
+    if isinstance(stream, io.BytesIO):
+        check_fits(math.prod(shape) * dtype.itemsize, "its array", "Crop or bin it.")
+        stream.seek(0)
+        yield held("", "array", np.load(stream, allow_pickle=False))
+    else:
+        yield held("", "array", np.load(path, mmap_mode="r", allow_pickle=False))
 
 
 def _npz(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    archive = stack.enter_context(zipfile.ZipFile(path))
+    archive = stack.enter_context(zipfile.ZipFile(source(path)))
 
     def load(member: str, dtype: np.dtype) -> np.ndarray:
         if dtype.hasobject:
@@ -210,63 +153,10 @@ def _npz(path: Path, stack: ExitStack) -> Iterator[Stored]:
         yield Stored(member.removesuffix(".npy"), shape, dtype, partial(load, member, dtype))
 
 
-def _matlab(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    from scipy.io import loadmat
-    from scipy.io.matlab import varmats_from_mat
-
-    stream = stack.enter_context(path.open("rb"))
-    size = _unpacked_size(stream)
-    if size > MAX_MATLAB_BYTES:
-        raise InputError(f"a MATLAB file may unpack to {MAX_MATLAB_BYTES:,} bytes. Save it with -v7.3.")
-    check_fits(2 * size, "this MATLAB file", "Save the data alone.")
-    # One variable at a time, since SciPy cannot list a file that holds a string, a table or a datetime.
-    for name, variable in varmats_from_mat(stream):
-        if name not in ("", "None"):
-            with warnings.catch_warnings(action="ignore"):
-                value = loadmat(variable, simplify_cells=True).get(name)
-            yield from _members(name, value, 0)
-
-
-def _matlab_4(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    from scipy.io import loadmat
-
-    check_fits(2 * path.stat().st_size, "this MATLAB file", "Save the data alone.")
-    for name, value in loadmat(stack.enter_context(path.open("rb")), squeeze_me=True).items():
-        yield from _members(name, value, 0)
-
-
-def _unpacked_size(stream: Any) -> int:
-    """The bytes of all variables. Each has a tag with its size, and a compressed one a second inside."""
-    tag = struct.Struct("<II" if stream.read(128).endswith(b"IM") else ">II")
-    total = 0
-    while len(head := stream.read(tag.size)) == tag.size:
-        kind, size = tag.unpack(head)
-        end = stream.tell() + size
-        if kind == _MATLAB_COMPRESSED:
-            size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), tag.size))[1]
-        total += size
-        stream.seek(end)
-    stream.seek(0)
-    return total
-
-
-def _members(name: str, value: Any, depth: int) -> Iterator[Stored]:
-    """The arrays in a MATLAB variable, through its structs and cells."""
-    if depth > MAX_DEPTH:
-        raise InputError(f"its structs are nested more than {MAX_DEPTH} deep. Save the data alone.")
-    is_cell = isinstance(value, list) or (type(value) is np.ndarray and value.dtype == object)
-    if is_cell or isinstance(value, dict):
-        items = value.ravel() if isinstance(value, np.ndarray) else value
-        for key, item in items.items() if isinstance(items, dict) else enumerate(items, 1):
-            yield from _members(f"{name}.{key}", item, depth + 1)
-    elif np.asarray(value).dtype.kind in "fiubcU":
-        yield _held(name, value)
-
-
-def _hdf5(path: Path, stack: ExitStack, matlab: bool = False) -> Iterator[Stored]:
+def _hdf5(path: Path, stack: ExitStack) -> Iterator[Stored]:
     import h5py
 
-    if not matlab and is_netcdf(path, "HDF5"):
+    if is_netcdf(path, "HDF5"):
         yield from _netcdf(path, stack)
         return
 
@@ -276,10 +166,9 @@ def _hdf5(path: Path, stack: ExitStack, matlab: bool = False) -> Iterator[Stored
         if {"scale_factor", "add_offset"} & item.attrs.keys():
             scale, offset = item.attrs.get("scale_factor", 1), item.attrs.get("add_offset", 0)
             values = values.astype(float) * scale + offset
-        # MATLAB stores columns first.
-        return values.T if matlab else values
+        return values
 
-    file = stack.enter_context(h5py.File(path))
+    file = stack.enter_context(h5py.File(source(path)))
     items = [("", file)]
 
     def collect(name: str, item: Any) -> bool | None:
@@ -288,27 +177,13 @@ def _hdf5(path: Path, stack: ExitStack, matlab: bool = False) -> Iterator[Stored
 
     # The walk follows no link, and so never leaves the file. It ends at the first true answer.
     if file.visititems(collect):
-        raise InputError(f"is past the limit of {MAX_ARRAYS:,} arrays. Save the data alone.")
+        raise too_many()
     for place, item in items:
-        name, kind = place.replace("/", "."), text_of(item.attrs.get("MATLAB_class", "double"))
-        if place.startswith("#") or not (kind in ("double", "single", "logical") or "int" in kind):
-            continue
-        if (
-            isinstance(item, h5py.Dataset)
-            and item.shape is not None
-            and not (item.external or item.is_virtual)
-        ):
-            shape = item.shape[::-1] if matlab else item.shape
-            if "MATLAB_empty" not in item.attrs:
-                yield Stored(name, shape, item.dtype, partial(load, item), unit_of(item.attrs))
-        if not matlab:
-            yield from _attributes(name, item.attrs)
-
-
-def _attributes(owner: str, attributes: Mapping[Any, Any]) -> Iterator[Stored]:
-    for key, value in attributes.items():
-        if isinstance(value, str | bytes | int | float | np.generic) or getattr(value, "size", 0) == 1:
-            yield _held(f"{owner}.{key}".lstrip("."), value)
+        name = place.replace("/", ".")
+        filled = isinstance(item, h5py.Dataset) and item.shape is not None
+        if filled and not (item.external or item.is_virtual):
+            yield Stored(name, item.shape, item.dtype, partial(load, item), unit_of(item.attrs))
+        yield from attributes_of(name, item.attrs)
 
 
 def _netcdf(path: Path, stack: ExitStack) -> Iterator[Stored]:
@@ -316,43 +191,17 @@ def _netcdf(path: Path, stack: ExitStack) -> Iterator[Stored]:
     for name in (*data.coords, *data.data_vars):
         array = data[name]
         yield Stored(str(name), array.shape, array.dtype, array.to_numpy, unit_of(array.attrs))
-    yield from _attributes("", data.attrs)
-
-
-def _tdms(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    try:
-        from nptdms import TdmsFile
-    except ImportError:
-        raise InputError("a TDMS file needs npTDMS. Install it with: pip install nptdms") from None
-
-    # The reader logs that a file is cut short, which is refused below.
-    log, quiet = logging.getLogger("nptdms.reader"), logging.Filter("nothing")
-    log.addFilter(quiet)
-    stack.callback(log.removeFilter, quiet)
-    file = stack.enter_context(TdmsFile.open(stack.enter_context(path.open("rb"))))
-    if file.file_status.incomplete_final_segment:
-        raise InputError(
-            "is cut short, as if it was still being written. Close it in LabVIEW, and copy again."
-        )
-    yield from _attributes("", file.properties)
-    for group in file.groups():
-        for channel in group.channels():
-            notes, clock = channel.properties, None
-            if "wf_increment" in notes:
-                # LabVIEW's waveforms count in seconds unless they say otherwise.
-                unit = str(notes.get("wf_xunit_string") or "s")
-                clock = float(notes.get("wf_start_offset", 0)), float(notes["wf_increment"]), unit
-            name = f"{group.name}.{channel.name}"
-            yield Stored(name, (len(channel),), channel.dtype, channel.read_data, unit_of(notes), clock)
+    yield from attributes_of("", data.attrs)
 
 
 _OPENERS: dict[str, Callable[[Path, ExitStack], Iterator[Stored]]] = {
     "npy": _npy,
     "npz": _npz,
-    "MATLAB": _matlab,
-    "MATLAB 4": _matlab_4,
-    "MATLAB 7.3": partial(_hdf5, matlab=True),
+    "MATLAB": matlab.version_5,
+    "MATLAB 4": matlab.version_4,
+    "MATLAB 7.3": matlab.version_7_3,
     "HDF5": _hdf5,
     "netCDF": _netcdf,
-    "TDMS": _tdms,
+    "TDMS": tdms_arrays,
+    "JSON": json_arrays,
 }

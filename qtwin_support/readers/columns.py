@@ -9,12 +9,18 @@ import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, quoted
 from qtwin_support.units import to_si
+from qtwin_support.units.parsing import written_to_si
 
 ERROR_NAME = re.compile(r"(?i)(.*[ _.])?(err(or)?s?|sigma|std(ev)?|sem|uncertainty)")
 COUNTER_NAME = re.compile(
-    r"(?i)(sample|point|step|scan|sweep|run|shot|row)s?([ _]?(index|number|no\.?|#))?|[nik]|id|idx|unnamed: 0"
+    r"(?i)(sample|point|step|scan|sweep|run|shot|row)s?([ _]?(index|number|no\.?|#))?"
+    r"|[nik]|id|idx|doy|chunk|unnamed: 0"
 )
 WALL_CLOCK_NAME = re.compile(r"(?i).*(elapsed|stamp|unix|epoch|wall|clock|utc).*")
+TICKS = "ticks"
+"""The unit of timestamps that count the cycles of an instrument's clock, whose rate the file leaves out."""
+
+_MILLI_OR_MEGA = re.compile(r"(M[Gg]|[mM][VTAWKvtawk])((?i:[ _]?rms)?(?:(?:\^?2|²)? ?/.*(?i:hz)\)?)?)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,8 @@ class Column:
     unit: str | None
     values: np.ndarray
     heading: str = field(default="", repr=False)
+    implied: bool = field(default=False, repr=False)
+    """Whether it is an abscissa made from the header. It stands last, and the others keep their numbers."""
 
     @property
     def is_text(self) -> bool:
@@ -49,6 +57,8 @@ class Column:
         remedy = f"Name the unit in the heading, as in '{self.name} ({target or '%'})', or with {option}."
         if self.is_text:
             raise InputError(f"the column {quoted(self.name)} holds text. Choose a column of numbers.")
+        if self.unit == TICKS:
+            return self._ticks_in_seconds(unit)
         if target and not (unit or self.unit):
             raise InputError(f"the column {quoted(self.name)} has no unit. {remedy}")
         try:
@@ -58,6 +68,29 @@ class Column:
         if unit and self.unit:
             warn_if_overruled(quoted(self.name), self.unit, unit, target)
         return values
+
+    def _ticks_in_seconds(self, clock: str | None) -> np.ndarray:
+        with suppress(InputError):
+            if 0 < (rate := written_to_si(clock or "", "Hz")) < np.inf:
+                return self.values / rate
+        raise InputError(
+            f"the column {quoted(self.name)} counts the ticks of the lock-in's clock. Give the rate of that "
+            "clock (its node 'clockbase'): --unit 60MHz for an MFLI, 210MHz for an HF2LI, 1.8GHz for a UHFLI."
+        )
+
+
+def as_meant(name: str, unit: str | None) -> str | None:
+    """A unit from a file, where its letter case leaves milli and mega open. The other cases need no guess.
+
+    Instruments write in capitals, and no sensor gives megavolts. MHz and MW/cm^2 are left as they are.
+    """
+    if not (found := _MILLI_OR_MEGA.fullmatch(unit or "")):
+        return unit
+    meant = f"m{found[1][1].upper()}{found[2]}"
+    if found[1][0] == "M":
+        message = f"the file gives {name} in {unit}, which was read as {meant}: milli, and not mega."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return meant
 
 
 def warn_if_overruled(name: str, own: str, given: str, target: str) -> None:

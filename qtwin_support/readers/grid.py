@@ -6,25 +6,26 @@ import re
 import warnings
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, naming, quoted
-from qtwin_support.files import read_text
 from qtwin_support.memory import check_fits
 from qtwin_support.readers.dialect import SEPARATORS, Dialect, find_decimal, find_separator, is_number
+from qtwin_support.readers.packed import content_text, signature
 from qtwin_support.readers.sheets import SIGNATURES, sheet_lines
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 20_000
+MAX_LONG_ROWS = 8
 
 COMMENT = re.compile(r"""\s*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)""")
 _SPOILT = re.compile(r"(?:[~<>≈]|about|approx\.?|ca\.?) ?[\d.,-]+|-?\d[\w.,]*\W?")
-_SEGMENT_HEADER = re.compile(r"(?m)^Channels\W.*\n(?:[A-Z*].*\n){1,30}?X_Value\W.*")
+_LIST_IN_JSON = re.compile(r"""\s*\{?\s*["'][^"']*["']\s*:\s*\[""")
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 # What a line costs besides its text: a Python string, and its place in a few lists.
 _LINE_BYTES = 80
@@ -55,49 +56,78 @@ class CellBlock:
     """Whether the first row is 0, 1, 2 and so on, in bare digits, perhaps after an empty corner."""
     interruptions: list[str]
     """The lines of text and the comments among the rows, each once."""
+    turned: bool = False
+    """Whether the columns were a few rows, too long for a table."""
 
 
 def read_grid(path: Path, sheet: str | int | None = None, decimal: str | None = None) -> CellBlock:
+    return parse_grid(path, *read_lines(path, sheet), decimal)
+
+
+def read_lines(path: Path, sheet: str | int | None) -> tuple[list[str], str | None]:
+    """The lines of a text file, or those of a sheet and its name."""
+    if signature(path).startswith(SIGNATURES):
+        return sheet_lines(path, sheet)
+    text = content_text(path, MAX_BYTES)
+    count = text.count("\n")
+    with naming(path):
+        check_size(count, 1)
+        check_fits(2 * len(text) + _LINE_BYTES * count, f"a table of {count:,} lines", "Split the file.")
+    return text.split("\n"), None
+
+
+def parse_grid(path: Path, lines: list[str], sheet: str | None, decimal: str | None) -> CellBlock:
+    """The block among `lines`, which are used up."""
     if decimal is not None and decimal.lower() not in _DECIMALS:
         raise InputError(f"the decimal mark is 'point' or 'comma', not {quoted(decimal)}.")
-    name = None
-    if signature(path).startswith(SIGNATURES):
-        lines, name = sheet_lines(path, sheet)
-    else:
-        lines = _text_lines(path)
+    decimal = decimal and _DECIMALS[decimal.lower()]
     try:
-        return _parse(path, lines, name, decimal and _DECIMALS[decimal.lower()])
+        if sheet is None and (separator := _turn_long_rows(lines, decimal)):
+            grid = _parse(path, lines, None, decimal or ("." if separator == "," else None), "\t")
+            return replace(grid, form=grid.form.replace("tabs", SEPARATORS[separator]), turned=True)
+        return _parse(path, lines, sheet, decimal, None if sheet is None else "\t")
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def signature(path: Path) -> bytes:
-    """The first bytes of a file, which tell its format whatever its name."""
-    with suppress(OSError), path.open("rb") as stream:
-        return stream.read(32) if path.is_file() else b""
-    return b""
+def array_grid(values: np.ndarray, preamble: list[str], form: str) -> CellBlock:
+    """A matrix, as if it had been saved as text below `preamble`."""
+    height, width = values.shape
+    lengths, blank = np.full(height, width), np.zeros(height, bool)
+    return CellBlock(
+        np.array(values, float), {}, lengths, blank, preamble, Dialect("\t"), form, False, False, []
+    )
 
 
-def _text_lines(path: Path) -> list[str]:
-    text = read_text(path, MAX_BYTES)
-    count = text.count("\n")
-    with naming(path):
-        _check_size(count, 1)
-        check_fits(2 * len(text) + _LINE_BYTES * count, f"a table of {count:,} lines", "Split the file.")
-    if text.startswith("LabVIEW Measurement") and not re.search(r"(?m)^X_Columns\WNo", text):
-        # Each segment of such a file repeats the header. Blank lines keep the numbers of the others.
-        first = _SEGMENT_HEADER.search(text)
-        head, rest = (text[: first.end()], text[first.end() :]) if first else (text, "")
-        text = head + _SEGMENT_HEADER.sub(lambda header: "\n" * header[0].count("\n"), rest)
-    return text.split("\n")
+def _turn_long_rows(lines: list[str], decimal: str | None) -> str | None:
+    """Rewrite a few rows that are too long for a table as columns between tabs. Give their separator."""
+    long = [i for i, line in enumerate(lines) if len(line) > 2 * MAX_COLUMNS and not COMMENT.match(line)]
+    if not 0 < len(long) <= MAX_LONG_ROWS:
+        return None
+    if sum(bool(line.strip()) and not COMMENT.match(line) for line in lines[long[0] :]) > len(long):
+        return None
+    # The last cell of each beginning may be cut in two.
+    beginnings = [re.sub(r"[\t;|, ]+[^\t;|, ]*$", "", lines[i].lstrip()[:2000]) for i in long]
+    dialect = Dialect(find_separator(beginnings, decimal))
+    size = sum(map(len, (lines[i] for i in long)))
+    count = size * sum(len(dialect.split(part)) for part in beginnings) // max(1, sum(map(len, beginnings)))
+    check_size(count, 1)
+    check_fits(2 * size + 2 * _LINE_BYTES * count, f"a table of {count:,} cells", "Split the file.")
+    rows = [dialect.split(lines[i].rstrip(f" {dialect.separator}")) for i in long]
+    if max(map(len, rows)) < MAX_COLUMNS:
+        return None
+    # Numbers above the rows are settings, and must not pass for the first samples.
+    above = [line if re.match(r"\W*[^\W\d]|\s*$", line) else f"# {line}" for line in lines[: long[0]]]
+    lines[:] = [*above, *map("\t".join, zip_longest(*rows, fillvalue=""))]
+    return dialect.separator
 
 
-def _parse(path: Path, lines: list[str], sheet: str | None, decimal: str | None) -> CellBlock:
+def _parse(
+    path: Path, lines: list[str], sheet: str | None, decimal: str | None, separator: str | None
+) -> CellBlock:
     if sheet is not None and not any("\t" in line.strip() for line in lines):
         # A CSV file that was opened with the wrong separator sits in one column.
         lines, separator = [line.strip() for line in lines], None
-    else:
-        separator = None if sheet is None else "\t"
     lines = _mend_quotes(lines)
     sample = _sample(lines)
     dialect = Dialect(separator or find_separator(sample, decimal))
@@ -107,11 +137,15 @@ def _parse(path: Path, lines: list[str], sheet: str | None, decimal: str | None)
     decimal = find_decimal([r for r in rows if _is_data(r, dialect, numeric)], dialect.separator, decimal)
     dialect = dialect._replace(decimal=decimal)
 
+    if listed := next(filter(_LIST_IN_JSON.match, lines[max(0, start - 1) : start + 1]), None):
+        raise InputError(
+            f"{quoted(listed)} looks like JSON. Remove whatever stands before the first bracket."
+        )
     footer = [line for line in lines[stop:] if re.search(r"\d", line) and not COMMENT.match(line)]
     body, preamble = lines[start:stop], [line for line in lines[:start] if re.search(r"\w", line)]
     width = max(map(len, rows))
     step = max(1, _CHUNK_CELLS // width)
-    _check_size(len(body), width)
+    check_size(len(body), width)
     large = len(body) * width > _MANY_CELLS
     chunks, between = [], list[str]()
     for i in range(0, len(body), step):
@@ -133,7 +167,7 @@ def _parse(path: Path, lines: list[str], sheet: str | None, decimal: str | None)
     return CellBlock(*_join(chunks), preamble, dialect, form, trailing, numbered, [*dict.fromkeys(between)])
 
 
-def _check_size(rows: int, columns: int) -> None:
+def check_size(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
         raise InputError(f"a table may hold {MAX_CELLS:,} cells in {MAX_COLUMNS:,} columns. Split the file.")
 
@@ -152,7 +186,7 @@ def _sample(lines: list[str]) -> list[str]:
     """Lines from all over the file, in order, without comments."""
     content = [line for line in lines if line and not line.isspace() and not COMMENT.match(line)]
     size = sum(map(len, content))
-    _check_size(1, max(map(len, content), default=0) // 50)
+    check_size(1, max(map(len, content), default=0) // 50)
     step = max(1, min(size // _SAMPLE_CHARACTERS, len(content) // 8))
     return content[:3] + content[3::step]
 
@@ -288,10 +322,10 @@ def _chunk(
             rows.append(cells)
             places.append(place)
     lengths = np.array([len(row) for row in rows], int)
-    _check_size(len(rows), lengths.max(initial=0))
+    check_size(len(rows), lengths.max(initial=0))
     block, texts = np.full((len(rows), lengths.max(initial=0)), np.nan), {}
     for i, column in enumerate(zip_longest(*rows, fillvalue="")):
-        values = _column(column, dialect) if numeric.get(i, True) else [None]
+        values = column_numbers(column, dialect) if numeric.get(i, True) else [None]
         if None not in values:
             block[:, i] = values
         elif numeric.get(i):
@@ -310,7 +344,7 @@ def _named(cells: list[str], numeric: dict[int, bool]) -> bool:
     return not any(cell.strip() for i, cell in enumerate(cells) if numeric.get(i, True))
 
 
-def _column(cells: tuple[str, ...], dialect: Dialect) -> list[float | None]:
+def column_numbers(cells: tuple[str, ...], dialect: Dialect) -> list[float | None]:
     joined = "\n".join(cells)
     if "_" not in joined and (dialect.decimal == "." or "." not in joined):
         with suppress(ValueError):
@@ -320,7 +354,7 @@ def _column(cells: tuple[str, ...], dialect: Dialect) -> list[float | None]:
 
 def _join(chunks: list[_Chunk]) -> _Chunk:
     lengths, blank = np.concatenate([c[2] for c in chunks]), np.concatenate([c[3] for c in chunks])
-    _check_size(len(lengths), lengths.max())
+    check_size(len(lengths), lengths.max())
     numbers, row = np.full((len(lengths), lengths.max()), np.nan), 0
     texts = {i: np.full(len(lengths), "", object) for i in {i for chunk in chunks for i in chunk[1]}}
     for block, words, *_ in chunks:

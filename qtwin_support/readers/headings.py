@@ -21,6 +21,16 @@ _SUFFIX = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+", re.I)
 _WORD_WITH_UNIT = re.compile(
     r'"[^"]*"|[^\s(\[]+(?:\s*\([^)]*\)+|\s*\[[^\]]*\]|\s+/\s+\S+)?(?: - \w+ \d+)?|\S+'
 )
+_REMARK_LABEL = re.compile(r"(?i)[\w -]{0,30}(?:setting|param|config|set-?up|note|option|condition)\w*:")
+_SWEPT = re.compile(
+    r"(?i)(?<![^\W\d_])(?:[tfxτλνω]|wl|taus?|delays?|waits?|durations?|lengths?|\w*(?:times?|zeit)|temps"
+    r"|timestamps?|seconds?|elapsed|\w*freq\w*|fréq\w*|offset|detuning|wave\w+|wellenl\w+|lambda|energy"
+    r"|shift|power|leistung|intensity|pos\w*)(?![^\W\d_])"
+)
+_SET = re.compile(
+    r"(?i)=|const|integrat|dwell|averag|settl|dead|exposure|acquisition|sampl|cut-?off|range|gain|sensitivity"
+    r"|step|start|stop|span|cent(?:er|re)|modulation|reference|filter|total"
+)
 _WIDE = str.maketrans("（）［］\u03bc", "()[]µ")
 _MAX_HEADING = 200
 _LINES_ABOVE = 12
@@ -105,6 +115,9 @@ def find_headings(preamble: list[str], dialect: Dialect, width: int) -> list[str
     """The headings of `width` columns, or none. A row of units joins the row of names above it."""
     lines = [(line, cells) for line in preamble[-_LINES_ABOVE:] if (cells := _split(line, dialect, width))]
     lines = [(line, cells) for line, cells in lines if not is_remark(cells)]
+    # A comment that only looks like headings gives way to any that name what was swept.
+    if any(_names_abscissa(cells) for _, cells in lines if not is_setting(cells)):
+        lines = [(line, cells) for line, cells in lines if not (COMMENT.match(line) and is_doubtful(cells))]
     # An oscilloscope heads its channel with a digit, as in 'time (s),1'. Any other number is a setting.
     alone = len(lines) == 1 or (len(lines) > 1 and _are_units(lines[-1][1], lines[-2][1][:1]))
     rows: list[list[str]] = []
@@ -129,6 +142,25 @@ def find_headings(preamble: list[str], dialect: Dialect, width: int) -> list[str
         units = [unit.strip("()[]") for unit in rows[-1]] + [""] * len(rows[-2])
         return [_with_unit(name, unit) for name, unit in zip(rows[-2], units, strict=False)]
     return rows[-1] if rows else []
+
+
+def is_doubtful(cells: list[str]) -> bool:
+    """Whether a comment could as well list settings: it has units, and names nothing that is swept.
+
+    >>> is_doubtful(["tc (ms)", "range (mV)"]), is_doubtful(["t (ms)", "signal (mV)"])
+    (True, False)
+    """
+    named = [(name, unit) for name, unit in map(name_and_unit, cells) if unit and name != unit]
+    if len(cells) == 1:
+        return any(_SET.search(name) for name, _ in named)
+    units_alone = _are_units(cells, []) and all(
+        cell[:1] in "([" or not name_and_unit(cell)[1] for cell in cells
+    )
+    return any(is_unit(unit) for _, unit in named) and not units_alone and not _names_abscissa(cells)
+
+
+def _names_abscissa(cells: list[str]) -> bool:
+    return any(_SWEPT.search(name) and not _SET.search(name) for name, _ in map(name_and_unit, cells))
 
 
 def _displaces(comment: list[str], plain: list[str], in_a_list: bool) -> bool:
@@ -158,6 +190,11 @@ def _are_units(cells: list[str], above: list[str]) -> bool:
 def _split(line: str, dialect: Dialect, width: int) -> list[str] | None:
     commented = COMMENT.match(line)
     text = re.sub(r"^(\s*\"?)[#%/!]+ *(?:(?i:columns?):)?", r"\1", line) if commented else line
+    if commented and _REMARK_LABEL.match(text):
+        return None
+    if dialect.separator == " ":
+        # The headings of geomagnetic observatories (IAGA-2002) end in a bar.
+        text = text.rstrip().removesuffix("|")
     own = dialect.split(text)
     filled = len(own) >= width and sum(map(bool, own)) >= min(2, width)
     if filled and dialect.separator != " " and not commented:

@@ -11,18 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from qtwin_support.errors import InputError, InputWarning, naming, quoted, unknown_name
-from qtwin_support.readers.arrays import (
-    Stored,
-    array_format,
-    is_netcdf,
-    library_errors,
-    open_arrays,
-    open_netcdf,
-    unit_of,
-)
-from qtwin_support.readers.columns import Column, counts_rows, is_even, is_monotonic
-from qtwin_support.readers.grid import MAX_CELLS, CellBlock, read_grid
+from qtwin_support.readers.arrays import array_format, is_netcdf, library_errors, open_arrays, open_netcdf
+from qtwin_support.readers.columns import Column, as_meant, counts_rows, is_even, is_monotonic
+from qtwin_support.readers.grid import MAX_CELLS, MAX_COLUMNS, CellBlock, read_grid
 from qtwin_support.readers.headings import name_and_unit, stated_unit
+from qtwin_support.readers.stored import Stored, dotted, unit_of
 from qtwin_support.readers.text_columns import text_columns
 
 _UNIT_SETTING = re.compile(r"(?i)(?:values? |z )?units?\s*[:=]\s*(\S+)")
@@ -92,7 +85,7 @@ def read_map(
 
 
 def _shaped(found: Map, shape: tuple[int, int] | None) -> Map:
-    values = found.values
+    values, found = found.values, replace(found, unit=as_meant("the map", found.unit))
     if values.dtype.kind not in "fiub" or not values.size:
         raise InputError("holds no real numbers. A map needs one for each pixel.")
     values = np.array(values if values.ndim == 2 else values.squeeze(), float)
@@ -119,6 +112,8 @@ def _text(path: Path, shape: tuple[int, int] | None, variable: str | None, decim
             columns = text_columns(path, grid, may_turn=False)[0]
         if found := _scan(columns, None if grid.form.startswith("sheet") else variable):
             return found
+        if grid.turned:
+            raise InputError(f"a matrix may have {MAX_COLUMNS:,} columns. Crop or bin it.")
         if shape is None and any(column.unit for column in columns[1:]) and height > 2 * width:
             raise InputError(
                 "is a table with headings, and it has no grid of positions. Head those x and y, "
@@ -234,9 +229,10 @@ def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
             listed = ", ".join(names[:20]) or "none"
             raise InputError(f"needs one array of numbers, but has: {listed}. Name the variable to read.")
     else:
-        variable = variable.strip("/").replace("/", ".")
-        names = [n for n in shapes if n == variable] or [n for n in shapes if n.lower() == variable.lower()]
-        names = names or [n for n in shapes if n.lower().endswith(f".{variable.lower()}")]
+        wanted, plain = dotted(variable), {n: dotted(n) for n in shapes}
+        names = [n for n in shapes if plain[n] == wanted]
+        names = names or [n for n in shapes if plain[n].lower() == wanted.lower()]
+        names = names or [n for n in shapes if plain[n].lower().endswith(f".{wanted.lower()}")]
         if len(names) != 1:
             raise unknown_name("variable", variable, shapes)
     if math.prod(shapes[names[0]]) > MAX_CELLS:

@@ -1,17 +1,32 @@
-"""What qudi's files mean, in its old format and in that of qudi-core's `TextDataStorage`.
+"""What qudi's files mean, in its old format and in that of qudi-core's `datastorage`.
 
 The current header is a list of `name=value` lines, each value a Python repr. Nothing in it is evaluated.
 """
 
 import re
+from pathlib import Path
 
+from qtwin_support.files import read_text
 from qtwin_support.readers.headings import find_settings, name_and_unit
 
 _CURRENT, _OLD = "---- END HEADER ----", "Saved Data from the class"
+MAX_HEADER_BYTES = 10_000_000
 
 
 def wrote(preamble: list[str]) -> bool:
     return any(_CURRENT in line or _OLD in line for line in preamble)
+
+
+def header_beside(path: Path) -> list[str]:
+    """The header of an npy file, which qudi saves in NAME_metadata.txt, as a text file would hold it."""
+    sidecar = path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}_metadata.txt")
+    lines = read_text(sidecar, MAX_HEADER_BYTES).splitlines() if sidecar.is_file() else []
+    return [f"# {line.removeprefix('# ')}" for line in lines if line.strip("# ")] if wrote(lines) else []
+
+
+def below_header(preamble: list[str]) -> list[str]:
+    """The lines that may hold plain headings. Those of a current header do not."""
+    return preamble[max((k for k, line in enumerate(preamble, 1) if _CURRENT in line), default=0) :]
 
 
 def headings(preamble: list[str], width: int) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qtwin_support.errors import InputError, InputWarning, unknown_name
 from qtwin_support.files import read_bytes
+from qtwin_support.readers.packed import source
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_SHEET_CELLS = 20_000_000
@@ -18,7 +19,8 @@ def sheet_lines(path: Path, sheet: str | int | None) -> tuple[list[str], str]:
     """The rows and the name of `sheet` (a name, or a number from 1), or of the first with numbers."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    content = read_bytes(path, MAX_UNPACKED_BYTES)
+    found = source(path)
+    content = read_bytes(path, MAX_UNPACKED_BYTES) if isinstance(found, Path) else found.getvalue()
     try:
         if content.startswith(SIGNATURES[0]):
             _check_size(path, content)

@@ -9,22 +9,25 @@ from pathlib import Path
 
 import numpy as np
 
-from qtwin_support.errors import InputError, InputWarning, quoted
+from qtwin_support.errors import InputError, InputWarning, naming, quoted
 from qtwin_support.readers import qudi
 from qtwin_support.readers.array_columns import array_columns
 from qtwin_support.readers.arrays import array_format, open_arrays
 from qtwin_support.readers.columns import (
     COUNTER_NAME,
     ERROR_NAME,
+    TICKS,
     Column,
+    as_meant,
     counts_rows,
     is_bookkeeping,
     is_even,
     is_monotonic,
 )
-from qtwin_support.readers.grid import read_grid
+from qtwin_support.readers.grid import CellBlock, array_grid, check_size, parse_grid, read_lines
 from qtwin_support.readers.headings import find_settings
-from qtwin_support.readers.instruments import labone_sweeps, with_noted_clock
+from qtwin_support.readers.instruments import labone_sweeps, with_header_applied
+from qtwin_support.readers.labview import is_lvm, lvm_columns
 from qtwin_support.readers.text_columns import text_columns
 
 __all__ = ["Column", "Selector", "Table", "read_table"]
@@ -138,6 +141,10 @@ class Table:
 
     def _numeric(self) -> list[Column]:
         numeric = [c for c in self.columns if not c.is_text and np.isfinite(c.values).any()]
+        if len(numeric) > 2 and numeric[0].name.lower() == "chunk" and numeric[1].unit == TICKS:
+            return numeric[1:]
+        if numeric and numeric[-1].implied:
+            return [numeric[-1], *numeric[:-1]]
         if len(numeric) > 2 and not any(c.heading for c in numeric):
             # Tektronix lists its settings beside the first rows.
             numeric = [c for c in numeric if np.isfinite(c.values[_BESIDE:]).any()] or numeric
@@ -161,14 +168,16 @@ def read_table(
 ) -> Table:
     r"""Read a table, whatever its encoding, separator, titles, comments and blank rows.
 
-    The content tells the format, so the name needs no ending: text, xlsx, ods, npy, npz, MATLAB, HDF5,
-    netCDF or TDMS. A table may have 500 MB and 50 million cells of text, or 200 million in arrays.
+    The content tells the format, so the name needs no ending: text, JSON, xlsx, ods, npy, npz, MATLAB,
+    HDF5, netCDF or TDMS, each perhaps packed with gzip.
+    A table may have 500 MB and 50 million cells of text, or 200 million in arrays.
     Curves that were saved along rows become columns. A column without a heading is called 'column 1',
     'column 2' and so on.
 
     Args:
         sheet: a workbook's sheet, by name or by number from 1. By default, the first with numbers.
             In a file of arrays, a variable or a group. By default, the arrays that make the largest table.
+            In a LabVIEW measurement file, the number of one segment.
         decimal: 'point' or 'comma'. It is needed only where the file is ambiguous, as in 1,234.
 
     >>> import pathlib, tempfile
@@ -179,16 +188,32 @@ def read_table(
     >>> table.column("delay").si("s").tolist()
     [0.0005, 0.0015]
     """
-    path = Path(path)
+    table = _read(Path(path), sheet, decimal)
+    return replace(table, columns=[replace(c, unit=as_meant(quoted(c.name), c.unit)) for c in table.columns])
+
+
+def _read(path: Path, sheet: str | int | None, decimal: str | None) -> Table:
     if form := array_format(path):
         with open_arrays(path, form) as arrays:
+            header, array = qudi.header_beside(path) if form == "npy" else [], next(iter(arrays), None)
+            if header and array and len(array.shape) in (1, 2) and array.dtype.kind in "fiub" and array.size:
+                check_size(array.size, 1)
+                values = array.load().reshape(array.shape[0], -1)
+                return _from_grid(path, array_grid(values, header, "an npy array with qudi's header"))
             columns, notes, ordered = array_columns(path, arrays, None if sheet is None else str(sheet))
         return Table(path, columns, notes, f"{form} arrays", ordered)
-    grid = read_grid(path, sheet, decimal)
+    lines, sheet_name = read_lines(path, sheet)
+    if is_lvm(lines):
+        with naming(path):
+            return Table(path, *lvm_columns(path, lines, None if sheet_name else sheet), "LabVIEW's format")
+    return _from_grid(path, parse_grid(path, lines, sheet_name, decimal))
+
+
+def _from_grid(path: Path, grid: CellBlock) -> Table:
     if sweeps := labone_sweeps(grid):
         return Table(path, sweeps, grid.preamble, f"{grid.form}, saved along rows", ordered=False)
     columns, turned = text_columns(path, grid)
-    columns = with_noted_clock(columns, grid)
+    columns = with_header_applied(path, columns, grid)
     return Table(path, columns, grid.preamble, grid.form + (", saved along rows" if turned else ""))
 
 

@@ -10,7 +10,14 @@ from qtwin_support.errors import InputError, InputWarning, quoted
 from qtwin_support.readers import qudi
 from qtwin_support.readers.columns import Column, counts_rows, is_even, is_monotonic
 from qtwin_support.readers.grid import COMMENT, CellBlock
-from qtwin_support.readers.headings import find_headings, is_remark, is_setting, is_unit, name_and_unit
+from qtwin_support.readers.headings import (
+    find_headings,
+    is_doubtful,
+    is_remark,
+    is_setting,
+    is_unit,
+    name_and_unit,
+)
 from qtwin_support.units import split_quantity, to_si
 
 _SHORTEST_CURVE, _LONG_CURVE = 5, 20
@@ -43,7 +50,7 @@ def text_columns(path: Path, grid: CellBlock, *, may_turn: bool = True) -> tuple
     for number, (values, heading) in enumerate(zip(cells, headings, strict=False), 1):
         name, unit = name_and_unit(heading or f"column {number}")
         columns.append(_with_cell_units(Column(name, unit, values, " ".join(heading.split()))))
-    return columns, turned
+    return columns, turned or grid.turned
 
 
 def _check_one_table(path: Path, grid: CellBlock, headings: list[str]) -> None:
@@ -108,6 +115,7 @@ def _headings(path: Path, grid: CellBlock, used: np.ndarray) -> list[str]:
     width, blanks = int(np.flatnonzero(used)[-1]) + 1, [""] * len(used)
     if found := qudi.headings(grid.preamble, width):
         return (found + blanks)[: len(used)]
+    by_qudi, grid = qudi.wrote(grid.preamble), replace(grid, preamble=qudi.below_header(grid.preamble))
     # R, and pandas when it prints, put no heading over the numbers of the rows.
     short = width > 2 and counts_rows(grid.numbers[~grid.blank, 0]) and len(grid.numbers) >= _SHORTEST_CURVE
     if short and not find_headings(grid.preamble[-1:], grid.dialect, width):
@@ -116,6 +124,8 @@ def _headings(path: Path, grid: CellBlock, used: np.ndarray) -> list[str]:
             return ["", *found, *blanks][: len(used)]
     for count in (width, len(used)):
         if found := find_headings(grid.preamble, grid.dialect, count):
+            if is_doubtful(found) and not by_qudi:
+                _warn_if_lent(path, grid, found, count)
             return (found + blanks)[: len(used)]
     last = grid.preamble[-1] if grid.preamble else ""
     names = [] if COMMENT.match(last) else [name.strip() for name in grid.dialect.split(last)]
@@ -129,6 +139,18 @@ def _headings(path: Path, grid: CellBlock, used: np.ndarray) -> list[str]:
             )
         return (names + blanks)[: len(used)]
     return blanks
+
+
+def _warn_if_lent(path: Path, grid: CellBlock, headings: list[str], width: int) -> None:
+    """Say so if these doubtful headings, and so their units, come from a comment."""
+    plain = [line for line in grid.preamble if not COMMENT.match(line)]
+    if find_headings(plain, grid.dialect, width) != headings:
+        warnings.warn(
+            f"{path}: the comment {quoted(', '.join(headings))} was taken for the headings, with its "
+            "units. If that is right, remove the mark before it. If not, put headings below it.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def _with_cell_units(column: Column) -> Column:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"(?:°|deg ?)([CF])\b": r"deg\1",
     r"°K": "K",
     r"°": "deg",
-    r"(?:sqrt|√|rt) ?\(? ?Hz ?\)?": "Hz^0.5",
+    r"(?i)(?:sqrt|√|rt) ?\(? ?Hz ?\)?": "Hz^0.5",
     r"\*\*": "^",
     r"(?<=[A-Za-z])(-?\d)": r"^\1",
     r" ?([*/^]) ?": r"\1",
@@ -180,11 +181,18 @@ def unit_mismatch(unit: str, target: str) -> InputError:
 
 
 def _other_cases(unit: str) -> list[str]:
+    """The ways to write `unit` in other letter cases."""
     symbols = ["s", "T", "G", "W", "K", "Hz", "Pa", "rad", "deg", "degC", "degF", "ppm", "B", "V", "m", "A"]
     prefixes = ["", "f", "p", "n", "u", "m", "k", "M", "G"]
-    written = _pint_spelling(unit.lower().replace("°c", "degC")).lower()
     # Nobody counts in megaseconds.
-    return [p + s for p in prefixes for s in symbols if (p + s).lower() == written and p + s != "Ms"]
+    known = [p + s for p in prefixes for s in symbols if p + s != "Ms"] + ["cm"]
+    lowered = re.sub(r"(?<=[vta])[ _]?rms\b", "", unit.lower().replace("°c", "degC"))
+    written = _pint_spelling(lowered).lower()
+    if not _UNIT.fullmatch(written):
+        return []
+    parts = re.split("([a-z_]+)", written)
+    choices = [[name for name in known if name.lower() == part] or [part] for part in parts]
+    return ["".join(choice) for choice in product(*choices)]
 
 
 def _convert(unit: str, target: str) -> tuple[float, float] | None:

@@ -144,3 +144,17 @@ def test_a_long_record_is_held_once(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.5 * 16e6
+
+
+@pytest.mark.parametrize("names", [("x", "y"), ("X", "Y_ms"), ("xdata", "ydata")])
+@pytest.mark.parametrize(
+    "x", [np.repeat(T[:6], 2), np.tile(T[:6], 2), Y], ids=["repeats", "sweeps", "no order"]
+)
+def test_x_and_y_never_change_places(tmp_path, names, x):
+    np.savez(tmp_path / "a.npz", **{names[1]: T, names[0]: x})
+    assert_array_equal([c.values for c in read_table(tmp_path / "a.npz").pair()], [x, T])
+
+
+def test_a_component_along_x_is_no_abscissa(tmp_path):
+    np.savez(tmp_path / "a.npz", b_x=Y, fs=4)
+    assert_array_equal([c.values for c in read_table(tmp_path / "a.npz").pair()], [T, Y])

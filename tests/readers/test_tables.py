@@ -114,7 +114,7 @@ def test_whole_numbers_between_commas_are_columns(tmp_path, text):
         (CLEAN.replace("980", "98O"), "line 3, column 2: '98O'"),
         (CLEAN.replace("1200.5", "12OO"), "line 2, column 2"),
         ("time,counts\n0,5,12,5\n1,5,13,5\n", "both decimals and columns"),
-        ("1," * 30_000, "20,000 columns"),
+        (("1," * 30_000 + "\n") * 9, "20,000 columns"),
         ("PK\x03\x04 broken", "not a workbook"),
     ],
     ids=range(7),
@@ -276,3 +276,60 @@ def test_a_heading_and_the_row_of_units_must_agree(tmp_path, unit):
     path.write_text(f"time (us),signal\n{unit},V\n1,5\n2,4\n3,3\n")
     with pytest.raises(InputError, match=f"stands over the unit '{unit}'"):
         read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("separator", "mark", "above"),
+    [("\t", ".", ""), (",", ".", "1000\n"), (";", ",", "Run 4\n"), (" ", ".", "")],
+)
+def test_a_record_on_long_lines(tmp_path, separator, mark, above):
+    values = np.c_[np.arange(20_500) / 8, np.random.default_rng(0).normal(size=20_500).round(4)].T
+    lines = [separator.join(map(str, row)).replace(".", mark) + "\n" for row in values]
+    assert_array_equal([c.values for c in table(tmp_path, above + lines[1]).columns], values[1:])
+    found = table(tmp_path, f"t_s{separator}{lines[0]}y{separator}{lines[1]}")
+    assert_array_equal([found.column("t").si("s"), found.column("y").values], values)
+
+
+@pytest.mark.parametrize(
+    ("above", "unit"),
+    [
+        ("# Settings: tc (ms), range (mV)", None),
+        ("# Lock-in parameters: time (ms), range (mV)", None),
+        ("# time (µs),counts\n# tc (ms), range (mV)", "µs"),
+        ("time,counts\n# time constant (ms), range (mV)", None),
+        ("# Data: t (µs), out (mV)", "µs"),
+        ("% Time (µs), Amplitude (V)", "µs"),
+        ("# Dunkelzeit (µs), y", "µs"),
+        ("# pause,counts\n# µs,V", "µs"),
+        ("pause (µs),counts", "µs"),
+    ],
+)
+def test_a_comment_lends_its_units_in_silence_only_if_it_is_the_headings(tmp_path, above, unit):
+    assert table(tmp_path, f"{above}\n{BODY}").abscissa().unit == unit
+
+
+@pytest.mark.parametrize("above", ["# tc (ms), range (mV)", "# integration time (ms), sensitivity (mV)"])
+def test_a_comment_that_may_list_settings_is_named(tmp_path, above):
+    with pytest.warns(InputWarning, match="was taken for the headings"):
+        table(tmp_path, f"{above}\n{BODY}")
+
+
+@pytest.mark.parametrize(("written", "target"), [("MV", "V"), ("MW", "W"), ("MT/SQRT(HZ)", "T/sqrt(Hz)")])
+def test_a_capital_m_is_milli_and_says_so(tmp_path, written, target):
+    with pytest.warns(InputWarning, match="milli, and not mega"):
+        signal = table(tmp_path, f"TIME (US),SIGNAL ({written})\n{BODY}").column(2)
+    assert_allclose(signal.si(target), 1e-3 * np.array(COUNTS), rtol=1e-12, atol=0)
+
+
+def test_mega_stays_where_it_is_usual(tmp_path):
+    assert [c.unit for c in table(tmp_path, f"f (MHz),I (MW/cm^2)\n{BODY}").columns] == ["MHz", "MW/cm^2"]
+
+
+@pytest.mark.parametrize(
+    ("written", "psd"),
+    [("PT/SQRT(HZ)", 9e-24), ("pt/rthz", 9e-24), ("NT^2/HZ", 3e-18), ("FTRMS/√HZ", 9e-30), ("T2/HZ", 3)],
+)
+def test_a_noise_table_in_any_letter_case(tmp_path, written, psd):
+    table(tmp_path, f"F (KHZ),NOISE ({written})\n1,3\n2,3\n")
+    found = read_spectrum_table({"file": tmp_path / "data"}, "T")
+    assert_allclose([found["frequency"], found["psd"]], [[1e3, 2e3], [psd, psd]], rtol=1e-12, atol=0)
