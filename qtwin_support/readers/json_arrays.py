@@ -19,13 +19,15 @@ MAX_BYTES = 200_000_000
 
 _HEAD_BYTES = 2**16
 _OPENING = re.compile(r"""\s*(?:\{\s*["'}]|\[\s*(?:[\[{"\]]|(?:[-\d][\d.eE+-]*|null|NaN)\s*,))""")
+# No line of JSON can open with these marks, not even inside a string.
+_COMMENT = re.compile(r"(?m)^[ \t]*(?:#|//|```).*")
 _NEXT_VALUE = re.compile(r"[^\s,]")
 
 
 def is_json(path: Path) -> bool:
     """Whether a file opens as JSON does, and is not a table below some settings in JSON."""
     try:
-        head = decoded(signature(path, _HEAD_BYTES), path).strip()
+        head = _COMMENT.sub("", decoded(signature(path, _HEAD_BYTES), path)).strip()
     except InputError:
         return False
     if not _OPENING.match(head):
@@ -37,7 +39,7 @@ def is_json(path: Path) -> bool:
 
 
 def json_arrays(path: Path, stack: ExitStack) -> Iterator[Stored]:
-    documents = _documents(content_text(path, MAX_BYTES))
+    documents = _documents(_COMMENT.sub("", content_text(path, MAX_BYTES)))
     root = documents[0] if len(documents) == 1 else documents
     logged = len(documents) > 2 and all(isinstance(line, dict) for line in documents)
     if logged and not documents[0].keys() & documents[1].keys():

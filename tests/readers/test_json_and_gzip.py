@@ -38,6 +38,7 @@ TEXTS = {name: json.dumps(shape, indent=1) for name, shape in SHAPES.items()}
 TEXTS |= {orient: FRAME.to_json(orient=orient) for orient in ("columns", "index", "records", "split")}
 TEXTS["lines"] = FRAME.to_json(orient="records", lines=True)
 TEXTS["lines below settings"] = '{"gain": 3}\n' + TEXTS["lines"]
+TEXTS["below a comment"] = "// exported 2016-06-04\n" + TEXTS["lists"]
 TEXTS["a table below settings"] = '{"gain": 3}\n' + FRAME.to_csv(index=False)
 
 
