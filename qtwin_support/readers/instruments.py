@@ -86,8 +86,8 @@ def _tektronix_beside(columns: list[Column], grid: CellBlock) -> list[Column]:
     noted = {str(row[0]): [str(cell) for cell in row[1:]] for row in zip(*cells, strict=True)}
     # Some models give no units but that of the interval.
     interval = noted.get("Sample Interval", ["", ""])
-    across, up = noted.get("Horizontal Units", interval[1:])[0], noted.get("Vertical Units", [""])[0]
-    across, up = (None if unit in ("", "nan") else unit for unit in (across, up))
+    units = noted.get("Horizontal Units", interval[1:])[0], noted.get("Vertical Units", [""])[0]
+    across, up = (None if unit in ("", "nan") else unit for unit in units)
     read = {numeric[0]: _timed(numeric[0], across, _number(interval, grid))}
     read[numeric[1]] = replace(numeric[1], unit=up)
     return [read.get(column, column) for column in columns]

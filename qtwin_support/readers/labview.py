@@ -114,7 +114,7 @@ def _warn(path: Path, message: str) -> None:
 
 def _segments(path: Path, lines: list[str], dialect: Dialect) -> list[_Segment]:
     segments, tags, special = [_Segment({})], dict[str, list[str]](), False
-    skipped, filler = [], f' "{dialect.separator}'
+    skipped, filler = list[str](), f' "{dialect.separator}'
     for i, line in enumerate(lines):
         first = line.partition(dialect.separator)[0].strip(' "').lower()
         if special or first == "***start_special***":

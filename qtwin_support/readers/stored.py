@@ -170,7 +170,7 @@ def _record_columns(records: list[Any], depth: int) -> dict[str, list[Any]]:
     if len(fields) > MAX_ARRAYS:
         raise too_many()
     check_fits(16 * len(fields) * len(records), f"a table of {len(records):,} records", "Split the file.")
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for field in fields:
         column = [record.get(field) for record in records]
         kinds = set(map(type, column)) - {type(None)}
