@@ -28,7 +28,7 @@ _PHASE_NAME = re.compile(r"(?i)(.*[ _])?(phase|theta|phi|angle|θ|φ).*")
 _TURNS = {r"deg.*|°": 360.0, "rad.*": 2 * math.pi, "mrad": 2e3 * math.pi, "turns?|cycles?": 1.0}
 
 
-class Screened(NamedTuple):
+class ScreenedColumn(NamedTuple):
     """The values, unwrapped and with NaN for those that were not measured, and what was found."""
 
     values: np.ndarray
@@ -36,7 +36,7 @@ class Screened(NamedTuple):
     unmended: list[str]
 
 
-def screened(column: Column, place: Callable[[int], str], is_curve: bool = False) -> Screened:
+def screened(column: Column, place: Callable[[int], str], is_curve: bool = False) -> ScreenedColumn:
     """Look for every flaw in a column, in its own unit. `place` says where a row is, for the messages.
 
     A curve, unlike a record of noise, may start at exactly zero and may come to rest on one value.
@@ -49,7 +49,7 @@ def screened(column: Column, place: Callable[[int], str], is_curve: bool = False
     whole = np.isfinite(values)
     rows, live = (None, values) if whole.all() else (np.flatnonzero(whole), values[whole])
     if len(live) < 5:
-        return Screened(values, [], [])
+        return ScreenedColumn(values, [], [])
 
     def leave_out(flawed: np.ndarray, what: str) -> None:
         nonlocal rows, live
@@ -81,10 +81,10 @@ def screened(column: Column, place: Callable[[int], str], is_curve: bool = False
                 "Sample faster, or use the two quadratures"
             )
     if rows is None:
-        return Screened(live, mended, unmended)
+        return ScreenedColumn(live, mended, unmended)
     values = np.full(len(values), np.nan)
     values[rows] = live
-    return Screened(values, mended, unmended)
+    return ScreenedColumn(values, mended, unmended)
 
 
 def clipping_caution(name: str, values: np.ndarray, rails: list[float]) -> str:

@@ -14,7 +14,9 @@ from qtwin_support.files import note_input, read_bytes
 from qtwin_support.lab.cardiac.recording import MAX_VALUES, check_size, counted, listed
 from qtwin_support.readers.array_columns import RATE_NAMES
 from qtwin_support.readers.arrays import array_format, open_arrays
+from qtwin_support.readers.columns import as_meant
 from qtwin_support.readers.headings import name_and_unit
+from qtwin_support.readers.stored import dotted
 from qtwin_support.readers.tables import Column, read_table
 from qtwin_support.units import to_si
 
@@ -75,8 +77,10 @@ def table_contents(path: Path, sheet: str | None, decimal: str | None) -> Record
 
 def array_contents(path: Path, form: str, group: str | None) -> RecordingFile:
     with open_arrays(path, form) as arrays:
-        inside = (group or "").strip("/").replace("/", ".").casefold()
-        chosen = [a for a in arrays if not a.group or f"{a.name}.".casefold().startswith(f"{inside}.")]
+        inside = dotted(group or "").casefold()
+        chosen = [
+            a for a in arrays if not a.group or f"{dotted(a.name)}.".casefold().startswith(f"{inside}.")
+        ]
         if group and not any(a.group for a in chosen):
             raise unknown_name("group", group, sorted({a.group for a in arrays if a.group}))
         chosen = chosen if group else arrays
@@ -94,7 +98,7 @@ def array_contents(path: Path, form: str, group: str | None) -> RecordingFile:
 def _labelled(name: str, values: np.ndarray, unit: str | None) -> Column:
     bare, suffix = name_and_unit(name)
     # Alone, 'fs' is a sampling rate, and no femtosecond.
-    return Column(bare, unit or (suffix if suffix != bare else None), values)
+    return Column(bare, as_meant(quoted(bare), unit or (suffix if suffix != bare else None)), values)
 
 
 def _from_arrays(arrays: list[Column]) -> RecordingFile:

@@ -15,6 +15,7 @@ from qtwin_support.lab.flaws import screened
 from qtwin_support.lab.ranges import Range, in_range
 from qtwin_support.lab.records.clock import overruled_clock
 from qtwin_support.memory import check_fits
+from qtwin_support.readers.columns import as_meant
 from qtwin_support.readers.headings import is_unit, name_and_unit
 from qtwin_support.readers.tables import Column, Selector, Table, measured_pair, read_table
 from qtwin_support.units import Quantity, carried_unit, in_si, si_unit, split_quantity, to_si
@@ -233,13 +234,10 @@ def _in_si(column: Column, unit: str | None) -> tuple[np.ndarray, str]:
 def _meant(column: Column) -> str:
     """The column's unit, in its proper letter case, or none if it is arbitrary."""
     # Gs is a way to write gauss, and no signal is in gigaseconds.
-    written = re.sub(r"^([mk]?G)s$", r"\1", column.unit or "")
+    written = re.sub(r"^([mk]?G)s$", r"\1", as_meant(quoted(column.name), column.unit) or "")
     if not (found := _PREFIXED.fullmatch(written)) or written == "Pa":
         return "" if _ARBITRARY.fullmatch(written) else written
-    proper = found[1].lower().replace("\u03bc", "µ") + found[2].upper()
-    if found[1] == "M":
-        raise InputError(f"'{column}' may be in {proper} or in M{proper[1]}. Say which with --y-unit.")
-    return proper
+    return found[1].lower().replace("\u03bc", "µ") + found[2].upper()
 
 
 def _calibration(slope: str, own: str) -> tuple[float, str]:

@@ -71,8 +71,10 @@ def test_a_range_leaves_out_the_warm_up(command):
     assert_allclose(found["bands"][-1]["density"], FLOOR * 1e-9, rtol=0.03, atol=0)
 
 
-def test_a_unit_in_capitals_is_not_guessed(command):
-    assert "mV or in MV" in command.refusal("noise", write(TIME, NOISE, header="TIME (S),OUT (MV)"))
+def test_a_unit_in_capitals_is_read_as_milli_aloud(command):
+    with pytest.warns(UserWarning, match="milli, and not mega"):
+        found = record_noise(write(TIME, NOISE, header="TIME (S),OUT (MV)"))
+    assert_allclose(found.data.band_density[-1], FLOOR * 1e-3, rtol=0.03, atol=0)
 
 
 def test_rounding_makes_no_lines():
