@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qtwin_support.errors import InputError, naming
+from qtwin_support.lab.fits.cautions import FitCaution
 from qtwin_support.lab.fits.estimates import setting
 from qtwin_support.lab.fits.separable import Points
+from qtwin_support.lab.fits.sweeps import Sweeps, sweep_columns, sweeps_along_rows
 from qtwin_support.lab.ranges import Range, in_range, range_ends
 from qtwin_support.readers.columns import ERROR_NAME, WALL_CLOCK_NAME, Column
 from qtwin_support.readers.tables import Selector, Table, measured_pair
@@ -34,6 +36,13 @@ class MeasuredCurve:
     read: str
     has_start: bool
     """Whether the user said where the curve starts."""
+    deviations: np.ndarray | None = None
+    """Where `y` is the mean of several sweeps, how far each lies from it: (sweeps, points)."""
+    cautions: tuple[FitCaution, ...] = ()
+
+    @property
+    def sweeps(self) -> int:
+        return 1 if self.deviations is None else len(self.deviations)
 
     @property
     def points(self) -> Points:
@@ -47,16 +56,17 @@ class MeasuredCurve:
 
     def where(self, kept: np.ndarray | slice) -> "MeasuredCurve":
         x, y = (replace(column, values=column.values[kept]) for column in (self.x, self.y))
-        return replace(self, x=x, y=y, sigma=None if self.sigma is None else self.sigma[kept])
+        sigma, deviations = (None if z is None else z[..., kept] for z in (self.sigma, self.deviations))
+        return replace(self, x=x, y=y, sigma=sigma, deviations=deviations)
 
-    def averaged(self) -> "MeasuredCurve":
-        """The mean of whole sweeps that were saved one after another, and whose levels may differ."""
-        settings, repeats = np.unique(self.x.values, return_counts=True)
-        if self.sigma is not None or np.ptp(repeats) or repeats[0] == 1:
-            return self
-        means = self.y.values.reshape(len(settings), -1).mean(axis=1)
-        x, y = replace(self.x, values=settings), replace(self.y, values=means)
-        return replace(self, x=x, y=y, read=f"{self.read} Averaged {repeats[0]:,} sweeps.")
+    def averaged(self, sweeps: Sweeps) -> "MeasuredCurve":
+        """The mean of the sweeps that make up this curve. Points that have errors of their own all stay."""
+        compared = replace(self, cautions=sweeps.cautions())
+        if self.sigma is not None:
+            return compared
+        x, y = replace(self.x, values=sweeps.settings), replace(self.y, values=sweeps.mean)
+        read = f"{self.read} Averaged {len(sweeps.values):,} sweeps, whose scatter gives the errors."
+        return replace(compared, x=x, y=y, sigma=sweeps.errors(), deviations=sweeps.deviations, read=read)
 
     def with_si_signal(self) -> "MeasuredCurve":
         """With the signal in SI, if it has a unit that is known."""
@@ -67,7 +77,10 @@ class MeasuredCurve:
                     factor = to_si(1.0, self.y.unit or "", target)
                     if np.isclose(to_si(2.0, self.y.unit or "", target), 2 * factor, atol=0):
                         y = replace(self.y, unit=target, values=factor * self.y.values)
-                        return replace(self, y=y, sigma=None if self.sigma is None else factor * self.sigma)
+                        sigma, each = (
+                            None if z is None else factor * z for z in (self.sigma, self.deviations)
+                        )
+                        return replace(self, y=y, sigma=sigma, deviations=each)
         return self
 
 
@@ -89,10 +102,16 @@ def read_curve(table: Table, kind: str, chosen: Selection) -> MeasuredCurve:
         # No spectrum is swept in millihertz.
         proper = [replace(c, unit="MHz") if c.unit in ("MHZ", "Mhz", "mhz") else c for c in table.columns]
         table = replace(table, columns=proper)
+    if chosen.x is None and chosen.y is None:
+        table = sweeps_along_rows(table)
     x = _swept(table, targets, chosen.unit) if chosen.x is None else chosen.x
     across, up, errors = _columns(table, kind, replace(chosen, x=x))
     target = targets[-1] if "/" in (chosen.unit or across.unit or "") else targets[0]
-    read = f"{table.describe()}. Fitted '{up}' against '{across}'"
+    alone = errors or chosen.y is not None or not any(up is column for column in table.columns)
+    signals = [up] if alone else sweep_columns(table, across, up, kind == "odmr")
+    others = f" to '{signals[-1]}'" if len(signals) > 1 else ""
+    read = f"{table.describe()}. Fitted '{up}'{others} against '{across}'"
+    values = np.array([np.where(_never_measured(c.values), np.nan, c.values) for c in signals])
     if errors:
         read += f", with errors from '{errors}'"
     with naming(table.path):
@@ -104,8 +123,9 @@ def read_curve(table: Table, kind: str, chosen: Selection) -> MeasuredCurve:
         timed = target == "s" and not (kind == "fid" and has_start)
         kept = np.ones(len(across.values), bool)
         for allowed, reason in (
-            (np.isfinite([c.values for c in (across, up, errors or up)]).all(axis=0), "with blanks"),
-            (~_never_measured(up.values), "of zeros at the end"),
+            (np.isfinite([across.values, (errors or across).values]).all(axis=0), "with blanks"),
+            (np.isfinite([c.values for c in signals]).any(axis=0), "with blanks"),
+            (np.isfinite(values).any(axis=0), "of zeros at the end"),
             (in_range(across.values, chosen.range, target), "outside the range"),
             ((across.values >= 0) | (not timed), "before the trigger"),
         ):
@@ -118,8 +138,10 @@ def read_curve(table: Table, kind: str, chosen: Selection) -> MeasuredCurve:
         )
         if curve.sigma is not None and (curve.sigma <= 0).any():
             raise InputError(f"the errors in '{errors}' must be positive numbers. Choose others, or 'none'.")
+        if sweeps := Sweeps.among(across.values[kept], values[:, kept], kind == "odmr"):
+            curve = curve.averaged(sweeps)
         _check(curve.x, curve.y, kind, bool(timed and (across.values < 0).any()))
-    return curve.averaged() if kind == "odmr" else curve
+    return curve
 
 
 def _swept(table: Table, targets: tuple[str, ...], unit: str | None) -> int | None:
@@ -187,9 +209,21 @@ def _columns(table: Table, kind: str, chosen: Selection) -> tuple[Column, Column
         errors = None if chosen.error == "none" else table.column(chosen.error)
         if errors and errors.is_text:
             raise InputError(f"{table.path}: the errors in '{errors}' are text. Choose others, or 'none'.")
+    if kind == "odmr" and chosen.y is None and not (reference or errors):
+        up = _over_reference(up, following)
     if reference:
         up = Column(f"{up.name} - {reference.name}", up.unit, up.values - _in_unit_of(up, reference, table))
     return across, up, errors and replace(errors, values=_in_unit_of(up, errors, table))
+
+
+def _over_reference(signal: Column, following: list[Column]) -> Column:
+    """Where a file holds a signal, a reference and their ratio: that ratio, at the level of the signal."""
+    if len(following) < 2 or not all(column.varies for column in following[:2]):
+        return signal
+    reference, ratio = (column.values for column in following[:2])
+    if not np.allclose(ratio * reference, signal.values, rtol=1e-5, atol=0, equal_nan=True):
+        return signal
+    return Column(f"{signal.name} over {following[0].name}", signal.unit, ratio * np.nanmedian(reference))
 
 
 def _in_unit_of(signal: Column, other: Column, table: Table) -> np.ndarray:

@@ -124,7 +124,7 @@ def _judged(models: Models, curve: MeasuredCurve, from_first_point: bool) -> Jud
     points = curve.points._replace(x=curve.x.values - origin)
     best, aliases = _chosen(models(points), points)
     known = curve.sigma is not None
-    errors = best.errors(points, max(best.reduced_chi_squared, float(known)))
+    errors = best.errors(points, max(best.reduced_chi_squared, float(known)), curve.deviations)
     errors |= dict.fromkeys(best.at_bounds(), math.inf)
     units = {name: shape.unit for name, shape in best.model.shapes.items()} | {"pi_pulse": "s"}
     others = [best.model.report(alias.values) for alias in aliases]
@@ -134,7 +134,7 @@ def _judged(models: Models, curve: MeasuredCurve, from_first_point: bool) -> Jud
         )
         for name, value in best.model.report(best.values).items()
     }
-    cautions = list(residual_cautions(best, points, known))
+    cautions = [*curve.cautions, *residual_cautions(best, points, known)]
     if aliases:
         name = next(name for name in _FREQUENCIES if name in parameters)
         listed = " or ".join(dict.fromkeys(format_quantity(other[name], "Hz") for other in others))

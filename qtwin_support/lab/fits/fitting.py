@@ -17,7 +17,7 @@ from qtwin_support.lab.fits.columns import MeasuredCurve, Selection, as_whole_ec
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
 from qtwin_support.lab.fits.odmr.profiles import FORMS
-from qtwin_support.lab.fits.odmr.search import MAX_LINES
+from qtwin_support.lab.fits.odmr.scan import MAX_LINES
 from qtwin_support.lab.fits.odmr.spectrum import fit_spectrum
 from qtwin_support.lab.fits.separable import CurveModel, Points
 from qtwin_support.lab.ranges import Range
@@ -140,7 +140,9 @@ def _with_noise(found: Judged) -> dict[str, Estimate]:
     """A free decay's parameters, with the standard deviation of one sample about the fit."""
     unit, solution = found.curve.signal_unit, found.solution
     spare = len(solution.misfit) - len(solution.values)
-    noise = float(np.linalg.norm(solution.misfit * found.points.sigma)) / math.sqrt(spare)
+    noise = float(np.linalg.norm(solution.misfit * found.points.sigma)) / math.sqrt(
+        spare / found.curve.sweeps
+    )
     fitted = found.parameters | {"noise": Estimate(noise, noise / math.sqrt(2 * spare))}
     for name in fitted.keys() & {"amplitude", "noise", "offset", "settling"}:
         fitted[name] = fitted[name]._replace(unit=unit)

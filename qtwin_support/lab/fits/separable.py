@@ -7,7 +7,6 @@ starting values, and a whole grid of those is cheap to try.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -49,8 +48,6 @@ class CurveModel(NamedTuple):
     """The curves to add, each under the name of its weight."""
     report: Callable[[Values], dict[str, float]] = dict
     """The quantities to report, from the shapes and the weights."""
-    slopes: Callable[[np.ndarray, Values], list[np.ndarray]] | None = None
-    """The curve's derivative in each shape, at fixed weights. It saves time where the shapes are many."""
     held: Mapping[str, float | str] = {}
     """What the model takes as given, such as an exponent or an isotope."""
 
@@ -82,8 +79,10 @@ class Solution:
         shapes = self.model.shapes.items()
         return [n for n, shape in shapes if min(map(abs, shape.room(self.values[n]))) < 0.002]
 
-    def errors(self, points: "Points", variance: float) -> dict[str, float]:
-        """The standard errors of the reported quantities, to first order."""
+    def errors(
+        self, points: "Points", variance: float, deviations: np.ndarray | None = None
+    ) -> dict[str, float]:
+        """The standard errors of the reported quantities, to first order. See `standard_errors`."""
         x, _, sigma = points
         model, size = self.model, max(abs(v) for n, v in self.values.items() if n not in self.model.shapes)
         slopes, gradients = [], []
@@ -94,11 +93,31 @@ class Solution:
             exact = None if name in model.shapes else 2 * step * model.terms(x, self.values)[name]
             slopes.append((model.curve(x, up) - model.curve(x, down) if exact is None else exact) / sigma)
             gradients.append(np.subtract([*model.report(up).values()], [*model.report(down).values()]))
-        norms = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-100)
-        _, singular, directions = np.linalg.svd((slopes / norms).T, full_matrices=False)
-        spread = directions @ (gradients / norms) / np.maximum(singular, 1e-14)[:, None]
-        errors = np.sqrt(variance) * np.linalg.norm(spread, axis=0)
+        scaled = None if deviations is None else deviations / sigma
+        errors = standard_errors(np.array(slopes), np.array(gradients), variance, scaled)
         return dict(zip(model.report(self.values), errors.tolist(), strict=True))
+
+
+def standard_errors(
+    slopes: np.ndarray, gradients: np.ndarray, variance: float, deviations: np.ndarray | None
+) -> np.ndarray:
+    """The errors of some quantities, from noise of this variance or from the scatter of sweeps, if that is more.
+
+    Args:
+        slopes: how the misfit follows each parameter, (parameters, points).
+        gradients: how the quantities do, (parameters, quantities).
+        deviations: the misfit of each sweep from their mean, (sweeps, points).
+    """
+    norms = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-100)
+    modes, singular, directions = np.linalg.svd((slopes / norms).T, full_matrices=False)
+    spread = directions @ (gradients / norms) / np.maximum(singular, 1e-14)[:, None]
+    errors = np.sqrt(variance) * np.linalg.norm(spread, axis=0)
+    if deviations is None:
+        return errors
+    count = len(deviations)
+    return np.maximum(
+        errors, np.linalg.norm(deviations @ modes @ spread, axis=0) / math.sqrt(count**2 - count)
+    )
 
 
 class Points(NamedTuple):
@@ -144,7 +163,10 @@ def refine_best(model: CurveModel, points: Points, starts: Sequence[Values], cou
 def project(model: CurveModel, points: Points, shapes: Values) -> Solution:
     """The best weights for these shapes."""
     terms = model.terms(points.x, shapes)
-    weights, misfit = _regress(terms, points.sigma, points.y)
+    design, target = np.transpose([*terms.values()]) / points.sigma[:, None], points.y / points.sigma
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-100)
+    weights = np.linalg.lstsq(design / norms, target, rcond=1e-10)[0] / norms
+    misfit = target - design @ weights
     values = {name: float(shapes[name]) for name in model.shapes}
     return Solution(model, values | dict(zip(terms, weights.tolist(), strict=True)), misfit)
 
@@ -157,35 +179,16 @@ def refine(model: CurveModel, points: Points, start: Values) -> Solution:
     size = np.std(points.y) / np.median(points.sigma)
 
     # Steps are taken from the start, so that they do not depend on the size of the unit.
-    @lru_cache(maxsize=1)
     def at(*steps: float) -> Solution:
         moved = {name: shape.moved(x, step) for (name, shape, x), step in zip(origin, steps, strict=True)}
         return project(model, points, moved)
-
-    def jacobian(steps: np.ndarray) -> np.ndarray:
-        """Kaufman's: the part of each slope that the weights cannot follow."""
-        assert model.slopes
-        values = at(*steps).values
-        slopes = np.transpose(model.slopes(points.x, values)) * [s.scale or values[n] for n, s, _ in origin]
-        return -_regress(model.terms(points.x, values), points.sigma, slopes)[1] / size
 
     if not origin:
         return at()
     found = least_squares(
         lambda steps: at(*steps).misfit / size,
         np.zeros(len(origin)),
-        jacobian if model.slopes else "2-point",
         bounds=np.transpose([shape.room(x) for _, shape, x in origin]),
-        # A model with slopes is one of many in a search, which needs chi-squared only to a hundredth.
-        ftol=0.01 / len(points.x) if model.slopes else 1e-8,
         max_nfev=60,
     )
     return at(*found.x)
-
-
-def _regress(terms: dict[str, np.ndarray], sigma: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights of `terms` that best give `y`, or each of its columns, and what is left over `sigma`."""
-    design, target = np.transpose([*terms.values()]) / sigma[:, None], (y.T / sigma).T
-    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-100)
-    weights = (np.linalg.lstsq(design / norms, target, rcond=1e-10)[0].T / norms).T
-    return weights, target - design @ weights

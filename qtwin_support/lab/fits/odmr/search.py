@@ -1,270 +1,282 @@
-"""Finding how many lines a spectrum has, and of which family.
+"""Finding a spectrum's lines: their form, their number, their structure and the baseline under them.
 
-A matched filter proposes a line, or one line is split in two. It stays if the information criterion falls.
-Lines that only mend the shape of another are then taken out again.
+The signal's level says which forms are possible, and a matched filter says how wide the lines are. That width
+sets the bins of the search, and how smooth the baseline must be. Lines are added while the information
+criterion falls, and those that are no resonance of their own are taken out again.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 import numpy as np
 
-from qtwin_support.lab.fits.cautions import neighbour_correlation
-from qtwin_support.lab.fits.odmr.profiles import (
-    FORMS,
-    MULTIPLETS,
-    FittedLine,
-    FittedSpectrum,
-    LineShape,
-    Multiplet,
-    fitted,
-    step_of,
-)
+from qtwin_support.lab.fits.odmr.field import SPLITTING
+from qtwin_support.lab.fits.odmr.model import Line, Spectrum, Sweep, bare, on_baselines, refined, with_lines
+from qtwin_support.lab.fits.odmr.profiles import FLAT_TOPPED, FORMS, HYPERFINE, SINGLE, LineShape, Multiplet
+from qtwin_support.lab.fits.odmr.sampling import binned, correlation_length, point_scatter
+from qtwin_support.lab.fits.odmr.scan import MAX_LINES, best_match, line_scale
 from qtwin_support.lab.fits.separable import Points
 
-MAX_LINES = 8
-_MOST_TRIED = MAX_LINES + 2
-_MAX_LATTICE = 2**16
-_WIDTH_RATIO = 1.7
-# A family stays in the race while it explains this part of what the best one does.
-_AFTER_SCAN, _AFTER_TWO = 0.5, 0.7
+_MOST_FEATURES = MAX_LINES + 4
+_BASELINE_SIZES = (2, 3, 4, 5, 6, 7, 9, 11, 15, 19, 27, 35)
+# What is this many times as wide as the lines belongs to the baseline.
+_MUCH_WIDER = 3.0
 # Two lines closer than this many widths are one. So are a line and a faint neighbour on its flank.
-_UNRESOLVED, _FLANK, _FAINT = 0.4, 1.5, 0.12
-_UNLIKE_WIDTHS, _RIPPLE = 6.0, 2.5
-# The sum of squares, over that of the noise alone, of a fit that is finished and of one that is far from it.
-_FINISHED, _UNFINISHED = 1.2, 3.0
+_UNRESOLVED, _FLANK, _FAINT = 0.45, 1.5, 0.15
 # A line this far above the residuals stays, whatever pattern they have.
 _PLAIN_TO_SEE = 6.0
-# One of several multiplets, or half a line at the end of a sweep, can suit an odd shape by chance.
-_EXTRA_EVIDENCE = 8.0
+# What a parameter costs beyond the criterion's own charge, and what a claim costs that physics makes unlikely.
+_EVIDENCE, _UNLIKELY = 1.5, 8.0
 
 
-def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> FittedSpectrum:
+def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> Spectrum:
     """The simplest model that the data demand, or the best with `count` lines."""
-    search = _Search(points, count)
-    multiplets = [multiplet for multiplet in MULTIPLETS if multiplet.isotope in isotopes]
-    finalists = search.race([LineShape(form, multiplet) for form in forms for multiplet in multiplets])
-    leader = search.completed(finalists[0])
-    # Separate lines would need several times the parameters to match three multiplets that leave only noise.
-    settled = len(leader.lines) > 2 and _squares(leader) < _FINISHED * search.noise
-    rest = [start for start in finalists[1:] if not (settled and start.family.form == leader.family.form)]
-    completed = [leader, *map(search.completed, rest)]
-    if not any(spectrum.lines for spectrum in completed):
-        return completed[0]
-    best = search.best([spectrum for spectrum in completed if spectrum.lines])
-    # Hyperfine structure that is barely resolved shows only once every line is in the model.
-    for multiplet in multiplets:
-        if multiplet != best.family.multiplet and _may_suit(multiplet, best.lines):
-            other = search.refit(best, best.lines, multiplet=multiplet)
-            if search.best([best, other]) is other:
-                best = search.best([best, other if count else search.pruned(other)])
-    if not best.family.curved:
-        curved = search.refit(best, best.lines, curved=True)
-        best = search.completed(curved) if search.best([best, curved]) is curved else best
-    for plainer in ("gaussian", "curved"):
-        if getattr(best.family, plainer):
-            best = search.best([best, search.refit(best, best.lines, **{plainer: False})])
-    return best
+    scales = {form: line_scale(points, LineShape(form)) for form in possible_forms(points.y, forms)}
+    score, width = max(scales.values())
+    whole = Sweep(points, (points.x[0], points.x[-1]))
+    # Bins must not hide hyperfine structure in a line that is narrow enough to show any.
+    finest = min(width / 6, whole.span / 200, 0.35e6 if width < 8e6 else math.inf)
+    sweep = Sweep(binned(points, finest), whole.ends)
+    found = [
+        _Search(sweep, form, own_width, count).best(isotopes)
+        for form, (own_score, own_width) in scales.items()
+        if own_score >= 0.3 * score or form == "magnitude"
+    ]
+    best = _best([spectrum for spectrum in found if spectrum.lines] or found)
+    if not best.lines:
+        return best
+    best = refined(replace(best, sweep=whole), 1e-3)
+    lorentzian = replace(best, shape=best.shape._replace(gaussian=False), gaussian=0)
+    return _best([best, refined(lorentzian, 1e-3)])
 
 
-def is_cut_off(line: FittedLine, x: np.ndarray) -> bool:
+def possible_forms(y: np.ndarray, forms: list[str]) -> list[str]:
+    """A derivative passes through zero, and its magnitude comes down to it. A single form is the user's."""
+    low, high = y.min(), y.max()
+    possible = {
+        "derivative": min(high, -low) > -0.25 * (high - low),
+        "magnitude": 0 <= low < 0.3 * high,
+    }
+    return [form for form in forms if possible.get(form, True) or len(forms) == 1]
+
+
+def is_cut_off(centre: float, width: float, ends: tuple[float, float]) -> bool:
     """Whether the sweep ends before the line has fallen to half."""
-    return bool(min(line.centre - x[0], x[-1] - line.centre) < line.width / 2)
-
-
-def point_scatter(y: np.ndarray) -> float:
-    """The standard deviation of white noise on a smooth curve, from the median second difference."""
-    return float(1.4826 * np.median(np.abs(np.diff(y, 2))) / math.sqrt(6))
-
-
-def correlation_length(misfit: np.ndarray) -> float:
-    """How many neighbouring residuals count as one, if each remembers a part of the one before."""
-    memory = neighbour_correlation(misfit)
-    return (1 + memory) / max(1 - memory, 0.01) if memory > 2 / math.sqrt(len(misfit)) else 1.0
+    return bool(min(centre - ends[0], ends[1] - centre) < width / 2)
 
 
 class _Search:
-    def __init__(self, points: Points, count: int | None) -> None:
-        self.points, self.count = points, count
-        self.span = float(np.ptp(points.x))
-        self.step = max(step_of(points.x), self.span / _MAX_LATTICE)
-        # The sum of squares that the scatter from point to point would leave.
-        self.noise = len(points.x) * max(point_scatter(points.y / points.sigma), points.floor) ** 2
-        self.most = min(count or _MOST_TRIED, max(1, (len(points.x) - 6) // 4))
+    """The search for lines of one form, which are about `width` wide."""
 
-    def best(self, spectra: list[FittedSpectrum], allow_for_memory: bool = True) -> FittedSpectrum:
-        """A lock-in's filter or a drift makes neighbours alike, and so lessens the evidence."""
-        closest = min(spectra, key=_squares).solution.misfit
-        length = correlation_length(closest) if allow_for_memory else 1.0
+    def __init__(self, sweep: Sweep, form: str, width: float, count: int | None) -> None:
+        self.sweep, self.form, self.width, self.count = sweep, form, width, count
+        self.most = min(count or _MOST_FEATURES, max(1, (len(sweep.points.x) - 6) // 4))
 
-        def cost(spectrum: FittedSpectrum) -> float:
-            solution = spectrum.solution
-            # A splitting that would leave its bounds is not that of the nucleus.
-            penalties: float = ("hyperfine" in solution.values) + ("hyperfine" in solution.at_bounds())
-            penalties += 0 if _is_physical(spectrum) else math.inf
-            penalties += sum(is_cut_off(line, self.points.x) for line in spectrum.lines)
-            return solution.cost(self.points.floor, length) + _EXTRA_EVIDENCE * penalties
+    def best(self, isotopes: list[str]) -> Spectrum:
+        plain = self._completed(bare(self.sweep, LineShape(self.form)))
+        if not plain.lines:
+            return plain
+        multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
+        if "none" not in isotopes:
+            return _best([*self._resolved(multiplets), *self._blended(plain, multiplets[:1])])
+        found = [plain, *self._blended(plain, [FLAT_TOPPED, *multiplets[:2]])]
+        if plain.typical_width < 2 * max((multiplet.splitting for multiplet in multiplets), default=0):
+            found += self._resolved(multiplets, plain)
+        best = _best(filter(_is_credible, found))
+        return best if best is plain else _best(filter(_is_credible, [best, self._completed(best)]))
 
-        return min(spectra, key=cost)
+    def _resolved(self, multiplets: list[Multiplet], plain: Spectrum | None = None) -> Iterator[Spectrum]:
+        """A search of its own for each multiplet that matches about as well as any."""
+        if plain and _is_finished(plain) and not (np.diff(np.sort(plain.centres)) < 7e6).any():
+            return
+        shapes = [LineShape(self.form, multiplet) for multiplet in multiplets]
+        gains = [best_match(self.sweep.points, s, self.width / 4, 2 * self.width).gain for s in shapes]
+        for gain, shape in sorted(zip(gains, shapes, strict=True), reverse=True):
+            if gain >= 0.7 * max(gains):
+                yield (found := self._completed(bare(self.sweep, shape)))
+                if len(found.lines) > 1 and _is_finished(found) and not _overlapping(found):
+                    return
 
-    def refit(self, old: FittedSpectrum, lines: list[FittedLine], **changes: object) -> FittedSpectrum:
-        family = old.family._replace(**changes)  # type: ignore[arg-type]
-        return fitted(family, self.points, lines, old.solution.values.get("gaussian", 0))
+    def _blended(self, plain: Spectrum, multiplets: list[Multiplet]) -> Iterator[Spectrum]:
+        """Each line as a multiplet, and each group of lines that run into each other as one."""
+        groups = [[line] for line in sorted(plain.lines)[:1]]
+        for lower, upper in pairwise(sorted(plain.lines)):
+            if upper.centre - lower.centre < 1.2 * max(lower.width, upper.width) and not self.count:
+                groups[-1].append(upper)
+            else:
+                groups.append([upper])
+        starts = [plain.lines] + [list(map(_merged, groups))] * (len(groups) < len(plain.lines))
+        for multiplet in multiplets:
+            for lines in starts:
+                parts = [Line(c, 0.6 * w, 1.5 * h / len(multiplet.heights)) for c, w, h in lines]
+                yield with_lines(plain, parts, LineShape(self.form, multiplet))
 
-    def race(self, families: list[LineShape]) -> list[FittedSpectrum]:
-        """The families that are worth a whole search, each with its first lines."""
-        bare = fitted(families[0], self.points, [])
-        empty = [FittedSpectrum(family, bare.solution) for family in families]
-        proposals = [self._proposal(spectrum) for spectrum in empty]
-        scores = [
-            score if _may_suit(family.multiplet, [line]) else 0
-            for family, (score, line) in zip(families, proposals, strict=True)
-        ]
-        kept = [
-            spectrum
-            for spectrum, score in zip(empty, scores, strict=True)
-            if score >= _AFTER_SCAN * max(scores) or spectrum.family.multiplet == families[0].multiplet
-        ]
-        runners = [self._grown(spectrum, min(2, self.most)) for spectrum in kept]
-        leader = self.best(runners, allow_for_memory=False)
-        enough = _AFTER_TWO * (_squares(bare) - _squares(leader))
-        close = [s for s in runners if _squares(bare) - _squares(s) >= enough]
-        # Separate lines may pass for a multiplet at first, and the gaps between dips for peaks.
-        plain = [s for s in close if s.family == leader.family._replace(multiplet=MULTIPLETS[0])]
-        others = {s.family.form: s for s in reversed(close)}
-        finalists = [leader, *plain, *(s for form, s in others.items() if form != leader.family.form)]
-        finalists += runners[:1] if runners[0].family.form != leader.family.form == "peaks" else []
-        return list({spectrum.family: spectrum for spectrum in finalists}.values())
+    def _completed(self, start: Spectrum) -> Spectrum:
+        grown = self._grown(start)
+        pruned = self._pruned(grown)
+        if pruned.squares > 2 * grown.squares:
+            # Spurious lines were standing in for true ones, which are still to be found.
+            pruned = self._pruned(self._grown(pruned, strictly=True))
+        return self._pruned(self._smoothest(pruned))
 
-    def completed(self, start: FittedSpectrum) -> FittedSpectrum:
-        grown = self._grown(start, self.most)
-        if self.count:
-            return grown
-        pruned = self.pruned(grown)
-        if _squares(pruned) < _UNFINISHED * _squares(grown):
-            return pruned
-        # Spurious lines were standing in for true ones, which are still to be found.
-        return self.pruned(self._grown(pruned, self.most, strictly=True))
-
-    def _grown(self, spectrum: FittedSpectrum, most: int, strictly: bool = False) -> FittedSpectrum:
-        while len(spectrum.lines) < most:
-            tried = []
-            for larger in self._larger(spectrum):
-                tried.append(larger)
-                if self.best([spectrum, larger], False) is larger and _spurious(larger) is None:
-                    break
-            tried = [other for other in tried if not (strictly and _spurious(other))]
+    def _grown(self, spectrum: Spectrum, strictly: bool = False) -> Spectrum:
+        while len(spectrum.lines) < self.most:
+            tried = [self._rebased(larger) for larger in self._larger(spectrum)]
+            tried = [larger for larger in tried if not (strictly and _spurious(larger))]
             if not tried:
                 break
-            larger = self.best(tried, False)
+            larger = _best(tried, correlated=False)
             # Each line of a comb explains little by itself, so go on while the misfit is far above the noise.
-            promising = _squares(spectrum) > max(_UNFINISHED * self.noise, 1.02 * _squares(larger))
-            if not (self.count or promising) and self.best([spectrum, larger], False) is spectrum:
+            promising = spectrum.squares > max(3 * _noise(spectrum), 1.02 * larger.squares)
+            if not (self.count or promising) and _best([spectrum, larger], correlated=False) is spectrum:
                 break
             spectrum = larger
         return spectrum
 
-    def _larger(self, spectrum: FittedSpectrum) -> Iterator[FittedSpectrum]:
-        """The model with one more line, or with a curved baseline where that line would be as broad."""
-        lines, proposed = spectrum.lines, self._proposal(spectrum)[1]
-        added = self.refit(spectrum, [*lines, proposed])
-        broad = max(line.width for line in added.lines) > self.span / 4
-        if lines and broad and not spectrum.family.curved:
-            added = self.best([added, self.refit(spectrum, lines, curved=True)], False)
-        yield added
-        if lines:
-            squares = spectrum.solution.misfit**2
+    def _larger(self, spectrum: Spectrum) -> Iterator[Spectrum]:
+        """The model with one more line, with a line split in two, and with uneven components."""
+        (x, _, sigma), lines, shape = self.sweep.points, spectrum.lines, spectrum.shape
+        width = spectrum.typical_width if lines else self.width
+        left = Points(x, spectrum.misfit * sigma, sigma)
+        match = best_match(left, shape, width / (3 if lines or shape.multiplet.splitting else 1), 1.6 * width)
+        # The line must not have to stand in for a baseline that is still too stiff.
+        start = _with_one_more(spectrum, match.line)
+        start = _best(on_baselines(start, self._sizes(match.line.width, start)), correlated=False)
+        yield with_lines(start, [*lines, match.line])
+        if not lines:
+            return
+        excess = spectrum.misfit**2 - np.mean(spectrum.misfit**2)
+        near = np.abs(x - spectrum.centres[:, None]) < spectrum.widths[:, None]
+        worst = lines[int((near @ excess / np.sqrt(near.sum(axis=1) + 1)).argmax())]
+        centre, width, height = worst
+        narrower = 0.4 if self.form == "magnitude" else 0.7
+        halves = [Line(centre + side * width / 4, narrower * width, 0.7 * height) for side in (-1, 1)]
+        yield with_lines(spectrum, [line for line in lines if line is not worst] + halves)
+        if shape.multiplet.imbalances and not shape.uneven and spectrum.is_resolved:
+            yield with_lines(spectrum, lines, shape._replace(uneven=True))
 
-            def unexplained(line: FittedLine) -> float:
-                near = squares[np.abs(self.points.x - line.centre) < line.width]
-                return float((near - squares.mean()).sum() / math.sqrt(len(near) + 1))
+    def _sizes(self, width: float, spectrum: Spectrum) -> list[int]:
+        """The baselines that are much wider than lines of this width. A parabola always is."""
+        extent = max(width, self.width) + spectrum.splitting * np.ptp(spectrum.shape.multiplet.places)
+        most = min(3 + self.sweep.span / (_MUCH_WIDER * extent), len(spectrum.misfit) / 5)
+        return [size for size in _BASELINE_SIZES if size <= max(most, 3)]
 
-            worst = max(lines, key=unexplained)
-            halves = [
-                FittedLine(worst.centre + side * worst.width / 4, 0.7 * worst.width) for side in (-1, 1)
-            ]
-            yield self.refit(spectrum, [line for line in lines if line is not worst] + halves)
+    def _rebased(self, spectrum: Spectrum) -> Spectrum:
+        sizes = self._sizes(spectrum.typical_width, spectrum)
+        best = _best(on_baselines(spectrum, sizes), correlated=False)
+        return spectrum if len(best.baseline) == len(spectrum.baseline) else refined(best)
 
-    def pruned(self, spectrum: FittedSpectrum) -> FittedSpectrum:
-        while spectrum.lines:
-            spurious = _spurious(spectrum)
-            for dropped in [spurious] if spurious else self._suspects(spectrum):
-                smaller = self.refit(spectrum, [line for line in spectrum.lines if line != dropped])
-                if spurious or self.best([spectrum, smaller]) is smaller:
-                    break
-            else:
+    def _smoothest(self, spectrum: Spectrum) -> Spectrum:
+        """The best baseline, now with the lines free to follow it."""
+        if not spectrum.lines:
+            return spectrum
+        sizes = self._sizes(spectrum.typical_width, spectrum)
+        ranked = sorted(on_baselines(spectrum, sizes), key=_cost)
+        return _best(refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) <= 3)
+
+    def _pruned(self, spectrum: Spectrum) -> Spectrum:
+        while spectrum.lines and not self.count:
+            if spurious := _spurious(spectrum):
+                spectrum = with_lines(spectrum, [line for line in spectrum.lines if line is not spurious])
+                spectrum = self._rebased(spectrum) if spectrum.lines else spectrum
+                continue
+            smaller = (with_lines(spectrum, lines) for lines in _fewer(spectrum))
+            better = next((other for other in smaller if _best([spectrum, other]) is other), None)
+            if better is None:
                 break
-            spectrum = smaller
+            spectrum = better
         return spectrum
 
-    def _suspects(self, spectrum: FittedSpectrum) -> Iterator[FittedLine]:
-        """The weakest line, unless it is plain to see, and each that may be half of a flat-topped one."""
-        weakest = min(spectrum.lines, key=lambda line: line.height**2 * line.width)
-        scatter = np.std(spectrum.solution.misfit * self.points.sigma)
-        if abs(weakest.height) < _PLAIN_TO_SEE * scatter or weakest.width > self.span / 4:
-            yield weakest
-        for lower, upper in pairwise(sorted(spectrum.lines)):
-            if upper.centre - lower.centre < max(lower.width, upper.width):
-                yield min(lower, upper, key=lambda line: abs(line.height))
 
-    def _proposal(self, spectrum: FittedSpectrum) -> tuple[float, FittedLine]:
-        """The line that would explain the most of the residuals, and how much."""
-        from scipy.fft import irfft, next_fast_len, rfft
-
-        (x, _, sigma), family = self.points, spectrum.family
-        places = np.rint((x - x[0]) / self.step).astype(int)
-        cells = int(places[-1]) + 1
-        size = next_fast_len(2 * cells, real=True)
-        baseline = np.linalg.qr((np.array([*family.baseline(x, x[0], x[-1]).values()]) / sigma).T)[0].T
-        rows = (1 / sigma, spectrum.solution.misfit, *baseline)
-        binned = rfft([np.bincount(places, row / sigma) for row in rows], size)
-        offsets = -self.step * np.fft.fftfreq(size, 1 / size)
-        sign, best = FORMS[family.form], (-1.0, FittedLine(x[0], self.span))
-        for width in 1.5 * self.step * _WIDTH_RATIO ** np.arange(math.log(cells / 2, _WIDTH_RATIO)):
-            kernel = family.profile(offsets, width, {})
-            energy = irfft(binned[0] * rfft(kernel**2), size)[:cells]
-            overlap, *shared = irfft(binned[1:] * rfft(kernel), size)[:, :cells]
-            own = np.maximum(energy - np.sum(np.square(shared), axis=0), 1e-3 * energy.max())
-            score = np.where(sign * overlap >= 0, overlap**2 / own, 0)
-            if score.max() > best[0]:
-                best = float(score.max()), FittedLine(x[0] + self.step * int(score.argmax()), width)
-        return best
+def _with_one_more(spectrum: Spectrum, line: Line) -> Spectrum:
+    weights = np.pad(spectrum.weights, ((0, 1), (0, 0)))
+    centres, widths = np.r_[spectrum.centres, line.centre], np.r_[spectrum.widths, line.width]
+    return replace(spectrum, centres=centres, widths=widths, weights=weights)
 
 
-def _squares(spectrum: FittedSpectrum) -> float:
-    return float(spectrum.solution.misfit @ spectrum.solution.misfit)
+def _best(spectra: Iterable[Spectrum], correlated: bool = True) -> Spectrum:
+    """A lock-in's filter or a drift makes neighbours alike, and so lessens the evidence."""
+    spectra = list(spectra)
+    length = correlation_length(min(spectra, key=lambda s: s.squares).misfit) if correlated else 1.0
+    return min(spectra, key=lambda spectrum: _cost(spectrum, length))
 
 
-def _may_suit(multiplet: Multiplet, lines: list[FittedLine]) -> bool:
-    """Components can have heights of their own only if they are resolved."""
-    return not multiplet.patterns or all(line.width < multiplet.splitting for line in lines)
+def _cost(spectrum: Spectrum, correlated: float = 1.0) -> float:
+    """The Bayesian information criterion, with a charge for each claim that is unlikely."""
+    lines, sweep = spectrum.lines, spectrum.sweep
+    claims = sum(is_cut_off(line.centre, line.width, sweep.ends) for line in lines)
+    if lines:
+        claims += bool(spectrum.shape.multiplet.splitting) + _is_alone_at_zero_field(spectrum)
+        # Resonance dims the light, whatever the sign of the detector.
+        light = sweep.points.y
+        claims += 2 * (min(light * FORMS[spectrum.shape.form]) > np.ptp(light))
+    charge = math.log(len(spectrum.misfit)) + _EVIDENCE
+    return spectrum.deviance(correlated) + charge * spectrum.size + _UNLIKELY * claims
 
 
-def _is_physical(spectrum: FittedSpectrum) -> bool:
-    multiplet, values = spectrum.family.multiplet, spectrum.solution.values
-    alike = (multiplet.components(i, values) * line.height >= 0 for i, line in enumerate(spectrum.lines))
-    return _may_suit(multiplet, spectrum.lines) and all(signs.all() for signs in alike)
+def _is_alone_at_zero_field(spectrum: Spectrum) -> bool:
+    """Whether the only line lies at D, where there are two transitions, which strain nearly always parts."""
+    return len(spectrum.lines) == 1 and abs(spectrum.centres[0] - SPLITTING) < max(
+        spectrum.widths[0] / 2, 3e6
+    )
 
 
-def _spurious(spectrum: FittedSpectrum) -> FittedLine | None:
-    """A line that is no resonance of its own, if there is one."""
-    lines, sign = spectrum.lines, FORMS[spectrum.family.form]
-    # These stand in for a baseline, and may be so tall that every true line would look odd beside them.
-    for i, line in enumerate(lines):
-        if sign * line.height < 0 or line.width > spectrum.solution.model.shapes[f"width{i}"].high / 2:
-            return line
-    found = []
-    for line, other in permutations(lines, 2):
+def _is_credible(spectrum: Spectrum) -> bool:
+    """Whether the structure of the lines is one that they can have."""
+    multiplet = spectrum.shape.multiplet
+    if multiplet == SINGLE:
+        return True
+    if not spectrum.lines or (spectrum.components * spectrum.weights[:, :1] < 0).any():
+        return False
+    if multiplet == FLAT_TOPPED:
+        return not (spectrum.splitting > spectrum.typical_width or _is_alone_at_zero_field(spectrum))
+    # Strain would make the same doublet. A splitting that presses on its bounds is not that of the nucleus.
+    strained = len(multiplet.heights) == 2 and _is_alone_at_zero_field(spectrum)
+    return not strained and abs(spectrum.splitting / multiplet.splitting - 1) < 0.049
+
+
+def _noise(spectrum: Spectrum) -> float:
+    """The sum of squares that the scatter from point to point would leave."""
+    return len(spectrum.misfit) * max(point_scatter(spectrum.misfit), spectrum.sweep.points.floor) ** 2
+
+
+def _is_finished(spectrum: Spectrum) -> bool:
+    return spectrum.squares < 1.2 * _noise(spectrum)
+
+
+def _overlapping(spectrum: Spectrum) -> bool:
+    extent = spectrum.splitting * len(spectrum.shape.multiplet.heights)
+    return bool((np.diff(np.sort(spectrum.centres)) < extent).any())
+
+
+def _merged(lines: list[Line]) -> Line:
+    centres, widths, heights = np.transpose(lines)
+    areas = np.abs(heights) * widths + 1e-300
+    width = np.average(widths, weights=areas) + np.ptp(centres)
+    return Line(np.average(centres, weights=areas), width, heights @ widths / width)
+
+
+def _fewer(spectrum: Spectrum) -> Iterator[list[Line]]:
+    """The lines without the weakest, unless it is plain to see, and with each overlapping pair as one."""
+    lines = sorted(spectrum.lines)
+    weakest = min(lines, key=lambda line: line.height**2 * line.width)
+    if abs(weakest.height) < _PLAIN_TO_SEE * np.std(spectrum.misfit * spectrum.sweep.points.sigma):
+        yield [line for line in lines if line is not weakest]
+    for i, (lower, upper) in enumerate(pairwise(lines)):
+        if upper.centre - lower.centre < max(lower.width, upper.width):
+            yield [*lines[:i], _merged([lower, upper]), *lines[i + 2 :]]
+
+
+def _spurious(spectrum: Spectrum) -> Line | None:
+    """The faintest line that is no resonance of its own, if there is one."""
+    lines, widest = spectrum.lines, min(_MUCH_WIDER * spectrum.typical_width, spectrum.sweep.span)
+    sign = FORMS[spectrum.shape.form]
+    found = [line for line in lines if sign * line.height < 0 or line.width > widest]
+    for line, other in () if found else permutations(lines, 2):
         distance, ratio = abs(line.centre - other.centre), abs(line.height) / (abs(other.height) + 1e-300)
         unresolved = ratio <= 1 and distance < _UNRESOLVED * max(line.width, other.width)
         if unresolved or (ratio < _FAINT and distance < _FLANK * other.width):
             found.append(line)
-    if lines:
-        tallest = max(lines, key=lambda line: abs(line.height))
-        for line in lines:
-            # A weak drive narrows a line, so what is both faint and broad is a ripple of the baseline.
-            broadest = _RIPPLE if abs(line.height) < 0.3 * abs(tallest.height) else _UNLIKE_WIDTHS
-            if not 1 / _UNLIKE_WIDTHS < line.width / tallest.width < broadest:
-                found.append(line)
     return min(found, key=lambda line: abs(line.height), default=None)

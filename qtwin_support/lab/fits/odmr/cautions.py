@@ -1,0 +1,80 @@
+"""The cautions about a fitted spectrum."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qtwin_support.lab.fits.cautions import FitCaution
+from qtwin_support.lab.fits.odmr.lines import Estimates, depth_of
+from qtwin_support.lab.fits.odmr.model import Spectrum
+from qtwin_support.lab.fits.odmr.sampling import correlation_length, point_scatter, step_of
+from qtwin_support.lab.fits.odmr.search import is_cut_off
+from qtwin_support.units import format_quantity
+
+_DEEPEST, _BROADEST = 0.6, 100e6
+# The rms misfit beyond the noise, over the deepest line's height, at which the model misses: there, or anywhere.
+_MISSED_AT_LINE, _MISSED = 0.08, 0.25
+
+
+def line_cautions(spectrum: Spectrum, lines: list[Estimates], deepest: Estimates) -> Iterator[FitCaution]:
+    """A doubt about the deepest line is grave, since that is the one that a device takes."""
+    sweep = spectrum.sweep
+    for line in lines:
+        centre, width, depth = line["centre"].value, line["linewidth"].value, depth_of(line)
+        where, doubt = f"the line at {format_quantity(centre, 'Hz', 5)}", ""
+        if width < 2 * step_of(sweep.points.x, centre):
+            doubt = f"{where} is under two steps wide. Sweep in finer steps"
+        elif is_cut_off(centre, width, sweep.ends):
+            doubt = f"{where} is cut off by the end of the sweep. Sweep further"
+        elif width > min(_BROADEST, 0.7 * sweep.span):
+            doubt = f"{where} is so broad that it may be the baseline. Sweep further, or lower the power"
+        elif not (line["linewidth"].is_determined and abs(depth.value) > 3 * depth.error):
+            doubt = f"the data do not determine {where}. Average for longer, or sweep further"
+        if doubt:
+            yield FitCaution(doubt, line is deepest)
+    if "dip" in deepest and deepest["dip"].value > _DEEPEST:
+        yield FitCaution(
+            "no NV line is so deep, so the baseline is not the level of the light. Fit the raw signal", True
+        )
+    if "dip" not in deepest and not spectrum.shape.is_modulated:
+        yield FitCaution("the baseline is not the level of the light, so the lines have a height but no dip")
+
+
+def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCaution]:
+    x, _, sigma = points = spectrum.sweep.points
+    height = abs(
+        deepest["height"].value if "height" in deepest else deepest["dip"].value * deepest["level"].value
+    )
+    reach = deepest["linewidth"].value + spectrum.splitting * spectrum.is_resolved
+    missed = _excess(spectrum, reach) * np.median(sigma) / height
+    at_line = int(np.abs(x - deepest["centre"].value).argmin())
+    worst = at_line if missed[at_line] > _MISSED_AT_LINE else int(missed.argmax())
+    exact = np.std(spectrum.misfit) < 100 * points.floor
+    if missed[at_line] > _MISSED_AT_LINE or missed[worst] > _MISSED:
+        yield FitCaution(
+            f"poor fit: near {format_quantity(x[worst], 'Hz', 5)} the model misses the spectrum by "
+            f"{100 * missed[worst]:.0f} % of the deepest line. Look at the lines and the baseline with --plot, "
+            "and try --range, --form or --lines",
+            True,
+        )
+    elif not exact and (length := correlation_length(spectrum.misfit)) > 2.5:
+        yield FitCaution(
+            "the residuals have a pattern, from a lock-in's filter, a drift or a shape that the model lacks. "
+            f"The errors are widened {math.sqrt(length):.1f} times for it. Look at it with --plot"
+        )
+    level = spectrum.level(x)
+    if np.ptp(level - np.polynomial.Polynomial.fit(x, level, 2)(x)) > height / 2:
+        yield FitCaution(
+            "the baseline has swells over half as tall as the lines. If they are broader lines, fit them "
+            "apart with --range"
+        )
+
+
+def _excess(spectrum: Spectrum, reach: float) -> np.ndarray:
+    """The rms misfit within `reach` of each point, beyond what noise could leave there."""
+    x, misfit = spectrum.sweep.points.x, spectrum.misfit
+    first, last = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")
+    total, count = np.r_[0, np.cumsum(misfit**2)], last - first
+    noise = point_scatter(misfit) ** 2 * (1 + 4 * np.sqrt(2 / count + 6 / len(x)))
+    return np.sqrt(np.maximum((total[last] - total[first]) / count - noise, 0))
