@@ -204,3 +204,109 @@ def test_a_coarse_sweep_with_fine_steps_on_each_line(fit, jitter):
     found = fit(f, 1 - dips(f, places, 0.5))
     assert not found.objection and len(found.lines) == 2
     assert np.abs(pulls(found.lines, "linewidth", 0.5e6)).max() < 3
+
+
+def megahertz(found, name="centre"):
+    return np.array([line[name].value for line in found.lines]) / 1e6
+
+
+def slopes(f, places, width):
+    """The derivative of Lorentzians, with a swing of about one."""
+    u = 2 * (f[:, None] - np.array(places)) / width
+    return (-2 * u / (1 + u**2) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_noisy_dips_in_a_count_rate_are_no_derivative_and_no_peaks(fit, seed):
+    f = np.linspace(2850, 2890, 58)
+    found = fit(f, 3e4 * (1 - dips(f, [2865, 2874], 8, 0.07)), 300, seed)
+    assert "dip" in found.parameters
+    assert_allclose(megahertz(found), [2865, 2874], atol=1.2, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "width"),
+    [(TRIPLET, 3.6), (DOUBLET, 4.2), (np.linspace(-3, 3, 21), 4), (np.linspace(-8, 8, 41), 7)],
+)
+def test_a_flat_top_names_no_nucleus_and_is_one_line(fit, pattern, width):
+    f = np.linspace(2760, 2980, 221)
+    one = dips(f, [2800], width, 0.03 / len(pattern), pattern)
+    found = fit(f, 1 - one - dips(f, [2940], 1.1 * width, 0.025 / len(pattern), pattern), 1e-4)
+    assert "N" not in found.model and "hyperfine" not in found.parameters
+    fine = np.linspace(2780, 2820, 2000)
+    seen = dips(fine, [2800], width, 1, pattern)
+    assert_allclose(
+        megahertz(found, "linewidth"), np.ptp(fine[seen > seen.max() / 2]) * np.array([1, 1.04]), rtol=0.06
+    )
+
+
+@pytest.mark.parametrize(
+    "baseline",
+    [
+        0.08 * np.exp(-(((WIDE - 2930) / 80) ** 2)),
+        -0.15 / (1 + ((WIDE - 2860) / 110) ** 2),
+        0.03 * np.sin(WIDE / 25),
+        0.1 * np.exp((2650 - WIDE) / 70),
+        0.04 * np.tanh((WIDE - 2880) / 40),
+    ],
+    ids=["hump", "sag", "standing wave", "warming up", "step"],
+)
+@pytest.mark.filterwarnings("ignore:.*swells")
+def test_a_smooth_baseline_neither_hides_lines_nor_becomes_one(fit, baseline):
+    found = fit(WIDE, (1 + baseline) * (1 - dips(WIDE, [2790, 2950], 8, 0.02)), 5e-4)
+    assert_allclose(megahertz(found), [2790, 2950], atol=0.3, rtol=0)
+    assert_allclose(megahertz(found, "linewidth"), 8, rtol=0.08)
+    assert_allclose(found.parameters["dip"].value, 0.02, rtol=0.06)
+    assert not found.objection
+
+
+def test_a_sag_alone_is_not_written(fit):
+    with pytest.warns(PhysicsWarning, match="may be the baseline"):
+        assert fit(WIDE, 1 - dips(WIDE, [2860], 150, 0.1)).objection
+
+
+@pytest.mark.parametrize(("places", "width"), [([2867, 2873], 4), ([2850], 5), ([2842, 2898], 6)])
+def test_the_magnitude_of_a_lock_in_has_its_lines_between_the_lobes(fit, places, width):
+    f, noise = NARROW[::2], np.random.default_rng(0).normal(0, 0.02, (2, 400))
+    found = fit(f, np.hypot(slopes(f, places, width) + noise[0], noise[1]), 0)
+    assert found.model.startswith("the magnitude") and (found.field is None) == (np.ptp(places) < 20)
+    assert_allclose(megahertz(found), places, atol=0.15, rtol=0)
+    assert_allclose(megahertz(found, "linewidth"), width, rtol=0.06)
+
+
+def test_the_magnitude_under_amplitude_modulation_is_peaks(fit):
+    f, noise = NARROW[::4], np.random.default_rng(0).normal(0, 0.02, (2, 200))
+    with pytest.warns(PhysicsWarning, match="no dip"):
+        found = fit(f, np.hypot(dips(f, [2865, 2875], 5, 1) + noise[0], noise[1]), 0)
+    assert_allclose(megahertz(found), [2865, 2875], atol=0.15, rtol=0)
+
+
+@pytest.mark.parametrize(("depth", "width"), [(0.001, 6), (0.006, 1.5)])
+@pytest.mark.parametrize("axes", [AXES, np.eye(3)[:1]], ids=["eight", "two"])
+def test_a_faint_spur_does_not_cost_the_field(fit, axes, depth, width):
+    field = np.array([5.9e-3, 2.9e-3, 1.4e-3]) if len(axes) > 1 else np.array([3e-3, 0, 0])
+    with pytest.warns(PhysicsWarning, match=r"faint at 2\.8[89]"):
+        found = fit(WIDE, 1 - dips(WIDE, centres(field, axes=axes), 6) - dips(WIDE, [2888], width, depth), 1e-4)
+    assert len(found.lines) == 2 * len(axes)
+    assert_allclose(found.field.value, np.linalg.norm(field), rtol=2e-3)
+
+
+def test_lines_within_the_reach_of_strain_give_no_field(fit):
+    with pytest.warns(PhysicsWarning, match="shoulders"):
+        found = fit(NARROW, 1 - dips(NARROW, [2862, 2867.5, 2872.5, 2878], 2), 1e-4)
+    assert len(found.lines) == 4 and found.field is None
+
+
+def test_a_spectrum_that_the_model_misses_is_not_written(fit):
+    with pytest.warns(PhysicsWarning):
+        found = fit(NARROW, 1 - dips(NARROW, [2840, 2900], 6), lines=1)
+    assert "misses" in found.objection
+
+
+def test_a_signal_is_divided_by_its_reference_where_the_file_does_so(record):
+    f = NARROW[::4]
+    reference = np.random.default_rng(0).normal(1e5, 2e3, f.size)
+    ratio = np.random.default_rng(1).normal(1 - dips(f, [2850], 6), 2e-4)
+    found = fit_curve("odmr", record("f_MHz on(cps) off(cps) ratio", f, ratio * reference, reference, ratio))
+    assert "'on over off" in found.read
+    assert_allclose([found.parameters[name].value for name in ("dip", "level")], [0.01, 1e5], rtol=0.03)

@@ -17,7 +17,7 @@ from qtwin_support.units import format_quantity
 # D near room temperature, how far a few tens of kelvin move it, and the range that is believed.
 SPLITTING, _SPLITTING_ERROR, _SPLITTING_RANGE = 2.870e9, 2e6, (2.84e9, 2.885e9)
 # Strain and electric fields split the line in no field at all, by up to about this much.
-_STRAIN = 20e6
+STRAIN = 20e6
 # A feature with less than this part of a strong line's area may be a spur.
 _FAINT = 0.3
 # The orientations by falling projection, for a field with x >= y >= z >= 0.
@@ -67,7 +67,7 @@ def field_of(lines: list[Resonance], sweep: tuple[float, float]) -> Field:
     if len(centres) == 1:
         shift = abs(centres[0].value - SPLITTING)
         text = "One line gives no field, since D and the field's direction move it too."
-        if _STRAIN < shift < SPLITTING / 2:
+        if STRAIN < shift < SPLITTING / 2:
             text += f" With D = 2.87 GHz, {format_quantity(shift / GAMMA, 'T', 3)} along the axis would do."
         return Field({}, text)
     if len(centres) == 2:
@@ -76,8 +76,12 @@ def field_of(lines: list[Resonance], sweep: tuple[float, float]) -> Field:
     for multiplet in HYPERFINE[:2]:
         if 2 * (np.abs(gaps / multiplet.splitting - 1) < 0.05).sum() >= len(lines):
             return Field({}, "The lines are spaced as hyperfine components are. Try --hyperfine.")
-    if gaps.sum() < _STRAIN:
-        return Field({}, "Strain and nuclear spins can spread lines as far as this, in no field at all.")
+    if gaps.sum() < STRAIN:
+        return Field(
+            {},
+            "Strain and nuclear spins can spread lines as far as this, in no field at all.",
+            f"{len(lines)} lines so close may be the shoulders of one or two. If so, say how many with --lines",
+        )
     fits = sorted(_vector_fits(lines), key=lambda fit: fit[0]) if len(lines) <= 8 else []
     if not fits:
         return Field(
@@ -112,7 +116,7 @@ def _from_pair(lower: Estimate, upper: Estimate, sweep: tuple[float, float]) -> 
     paired = middle - SPLITTING < 0.1 * gap + 3 * _SPLITTING_ERROR or sweep[0] < 2 * SPLITTING - upper.value
     if middle < _SPLITTING_RANGE[0] or upper.value > 2 * SPLITTING or not paired:
         return Field({}, "The two lines need not belong to one orientation. Sweep both sides of 2.87 GHz.")
-    if gap < _STRAIN or squares[0] <= 0:
+    if gap < STRAIN or squares[0] <= 0:
         most = format_quantity(gap / 2 / GAMMA, "T", 3)
         return Field(
             {},

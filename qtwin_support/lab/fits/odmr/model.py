@@ -15,7 +15,6 @@ from qtwin_support.lab.fits.separable import Points
 _WIDTH_SCATTER = 0.4
 # Components that are wider than this many splittings leave next to no minima of their own.
 _BLENDED = 1.2
-_MOST_STEPS = 40
 
 
 class Line(NamedTuple):
@@ -29,7 +28,7 @@ class Sweep:
 
     def __init__(self, points: Points, ends: tuple[float, float]) -> None:
         self.points, self.ends = points, ends
-        self.span, self.step = ends[1] - ends[0], step_of(points.x)
+        self.span, self.step, self.floor = ends[1] - ends[0], step_of(points.x), points.floor
         self._bases: dict[int, np.ndarray] = {}
 
     def basis(self, size: int) -> np.ndarray:
@@ -74,7 +73,7 @@ class Spectrum:
         heights = [each[np.abs(each).argmax()] for each in self.components]
         return [Line(*line) for line in zip(self.centres, self.widths, heights, strict=True)]
 
-    @property
+    @cached_property
     def typical_width(self) -> float:
         """The median width, by what each line tells of a frequency. Spurs and humps tell little."""
         order = np.argsort(self.widths)
@@ -88,15 +87,15 @@ class Spectrum:
 
     @cached_property
     def misfit(self) -> np.ndarray:
-        x, y, sigma = self.sweep.points
-        return (y - self._signal(self._lines_at(x) + self.baseline @ self._basis)) / sigma
+        _, y, sigma = self.sweep.points
+        return (y - self._signal(self._profiles[1], self.baseline @ self._basis)) / sigma
 
     @cached_property
     def squares(self) -> float:
         """The sum of squares, or what rounding would leave."""
-        return max(float(self.misfit @ self.misfit), len(self.misfit) * self.sweep.points.floor**2)
+        return max(float(self.misfit @ self.misfit), len(self.misfit) * self.sweep.floor**2)
 
-    @property
+    @cached_property
     def unlikeness(self) -> np.ndarray:
         """How far each width lies from the others, in standard deviations of what is expected."""
         logs = np.log(self.widths)
@@ -108,7 +107,7 @@ class Spectrum:
 
     def curve(self, f: np.ndarray) -> np.ndarray:
         flat = np.ravel(f)
-        return self._signal(self._lines_at(flat) + self.level(flat)).reshape(np.shape(f))
+        return self._signal(self._profiles_at(flat)[1], self.level(flat)).reshape(np.shape(f))
 
     def level(self, f: np.ndarray) -> np.ndarray:
         return self.baseline @ spline_basis(f, self.sweep.ends, len(self.baseline))
@@ -141,22 +140,25 @@ class Spectrum:
         """The number of parameters."""
         return int((self.bounds[0] < self.bounds[1]).sum())
 
+    def patterns(self) -> np.ndarray:
+        """The curve that each of `weights` multiplies, (weights, points)."""
+        return (self.shape.patterns @ self._profiles[1]).reshape(-1, len(self.sweep.points.x))
+
     def slopes(self) -> np.ndarray:
         """The curve's derivative in each entry of `vector`, over the points' errors: (entries, points)."""
         x, _, sigma = self.sweep.points
-        u, heights = self._reduced(x), self.components
-        line, slope, change = pseudo_voigt(u, self.gaussian, self.shape.is_modulated)
+        (u, _, slope, change), heights = self._profiles, self.components
         along = slope * (-heights / self.widths[:, None])[..., None]
         shared = [
-            np.einsum("lk,lkn->n", heights, change),
+            heights.ravel() @ change.reshape(-1, len(x)),
             2 * self.shape.multiplet.places @ along.sum(axis=0),
             np.zeros_like(x),
         ]
-        each = (self.shape.patterns @ line).reshape(-1, len(x))
+        each = self.patterns()
         slopes = np.concatenate([2 * along.sum(axis=1), (along * u).sum(axis=1), shared, each, self._basis])
         if self.shape.form == "magnitude":
             in_phase = self.weights.ravel() @ each + self.baseline @ self._basis
-            size = self._signal(in_phase) + 1e-300
+            size = np.hypot(in_phase, self.quadrature) + 1e-300
             slopes *= in_phase / size
             slopes[2 * len(self.centres) + 2] = self.quadrature / size
         return slopes / sigma
@@ -165,16 +167,18 @@ class Spectrum:
     def _basis(self) -> np.ndarray:
         return self.sweep.basis(len(self.baseline))
 
-    def _reduced(self, f: np.ndarray) -> np.ndarray:
-        """u, (lines, components, points)."""
+    @cached_property
+    def _profiles(self) -> tuple[np.ndarray, ...]:
+        return self._profiles_at(self.sweep.points.x)
+
+    def _profiles_at(self, f: np.ndarray) -> tuple[np.ndarray, ...]:
+        """u, and what `pseudo_voigt` gives for it. Each is (lines, components, points)."""
         places = self.centres[:, None] + self.splitting * self.shape.multiplet.places
-        return (f - places[..., None]) * (2 / self.widths)[:, None, None]
+        u = (f - places[..., None]) * (2 / self.widths)[:, None, None]
+        return u, *pseudo_voigt(u, self.gaussian, self.shape.is_modulated)
 
-    def _lines_at(self, f: np.ndarray) -> np.ndarray:
-        line = pseudo_voigt(self._reduced(f), self.gaussian, self.shape.is_modulated)[0]
-        return np.einsum("lk,lkn->n", self.components, line)
-
-    def _signal(self, in_phase: np.ndarray) -> np.ndarray:
+    def _signal(self, profiles: np.ndarray, level: np.ndarray) -> np.ndarray:
+        in_phase = level + self.components.ravel() @ profiles.reshape(-1, len(level))
         return np.hypot(in_phase, self.quadrature) if self.shape.form == "magnitude" else in_phase
 
 
@@ -204,24 +208,27 @@ def on_baselines(spectrum: Spectrum, sizes: list[int]) -> list[Spectrum]:
     if spectrum.shape.form == "magnitude":
         return [spectrum]
     _, y, sigma = spectrum.sweep.points
-    first, count = 2 * len(spectrum.centres) + 3, spectrum.weights.size
-    lines, found = spectrum.slopes()[first : first + count], []
+    lines, count, found = spectrum.patterns() / sigma, spectrum.weights.size, []
     for size in sizes:
         design = np.concatenate([lines, spectrum.sweep.basis(size) / sigma])
         best = _damped_solve(design @ design.T, design @ (y / sigma), 1e-13)
         weights = best[:count].reshape(spectrum.weights.shape)
         found.append(replace(spectrum, weights=weights, baseline=best[count:]))
+        # The profiles are the costly part, and have not changed.
+        vars(found[-1])["_profiles"] = spectrum._profiles
     return found
 
 
-def refined(spectrum: Spectrum, tolerance: float = 0.05) -> Spectrum:
+def refined(spectrum: Spectrum, finish: bool = False) -> Spectrum:
     """The nearest minimum of the deviance, by Levenberg and Marquardt's steps within the bounds.
 
     A search makes a hundred such fits, for which SciPy's decomposition at every step would be most of the cost.
     """
     (low, high), n, damping = spectrum.bounds, len(spectrum.centres), 1e-4
     widths = slice(n, 2 * n)
-    for _ in range(_MOST_STEPS):
+    # A search compares deviances that differ by tens.
+    tolerance, steps = (1e-3, 50) if finish else (0.5, 12)
+    for _ in range(steps):
         vector, slopes = spectrum.vector, spectrum.slopes()
         variance = spectrum.squares / len(spectrum.misfit)
         gram, pull = slopes @ slopes.T / variance, slopes @ spectrum.misfit / variance

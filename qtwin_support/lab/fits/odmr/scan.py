@@ -42,11 +42,15 @@ def line_scale(points: Points, shape: LineShape) -> tuple[float, float]:
     Features that stand clear of the noise count by height^2/width, which is what they tell of a frequency.
     So neither a faint spur nor a tall, broad hump outweighs the lines.
     """
+    from scipy.ndimage import median_filter
+
     x, y, sigma = points
+    # Lone points that drop out are narrow and tall, but no lines.
+    steady = points._replace(y=median_filter(y, 3, mode="mirror"))
     step, broad = step_of(x), min(_BROAD, np.ptp(x) / 8)
     noise, found = max(point_scatter(y) / np.median(sigma), points.floor) ** 2, []
     for width in _widths(x, 2 * step, np.ptp(x) / 2):
-        _, heights, gains = _filtered(points, shape, width, step)
+        _, heights, gains = _filtered(steady, shape, width, step)
         if np.count_nonzero(gains) > 100:
             # Filtered noise grows with the width. This quantile of chi-squared is 0.148, and misses the lines.
             noise = max(noise, np.quantile(gains[gains > 0], 0.3) / 0.148)
@@ -81,8 +85,8 @@ def _filtered(points: Points, shape: LineShape, width: float, step: float) -> tu
         for j in range(i, 4):
             gram[i, j] = np.correlate(weights, terms[i] * terms[j])
     whole, tiny = gram[3, 3].copy(), 1e-9 * gram[0, 0] + 1e-300
-    # Gauss's elimination of the parabola, at every place at once.
-    for i in range(3):
+    # Gauss's elimination of the baseline, at every place at once. A short sweep shows only its slope.
+    for i in range(3 if np.ptp(x) > 4 * _REACH * width else 2):
         for j in range(i + 1, 4):
             gram[j, j:] -= gram[i, j] / (gram[i, i] + tiny) * gram[i, j:]
     heights = gram[3, 4] / (gram[3, 3] + 1e-3 * whole + tiny)

@@ -12,7 +12,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from qtwin_support.lab.fits.odmr.field import SPLITTING
+from qtwin_support.lab.fits.odmr.field import SPLITTING, STRAIN
 from qtwin_support.lab.fits.odmr.model import Line, Spectrum, Sweep, bare, on_baselines, refined, with_lines
 from qtwin_support.lab.fits.odmr.profiles import FLAT_TOPPED, FORMS, HYPERFINE, SINGLE, LineShape, Multiplet
 from qtwin_support.lab.fits.odmr.sampling import binned, correlation_length, point_scatter
@@ -20,7 +20,7 @@ from qtwin_support.lab.fits.odmr.scan import MAX_LINES, best_match, line_scale
 from qtwin_support.lab.fits.separable import Points
 
 _MOST_FEATURES = MAX_LINES + 4
-_BASELINE_SIZES = (2, 3, 4, 5, 6, 7, 9, 11, 15, 19, 27, 35)
+_BASELINE_SIZES = (2, 3, 4, 5, 6, 7, 9, 11, 15, 19, 24, 30, 40)
 # What is this many times as wide as the lines belongs to the baseline.
 _MUCH_WIDER = 3.0
 # Two lines closer than this many widths are one. So are a line and a faint neighbour on its flank.
@@ -39,27 +39,37 @@ def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int
     # Bins must not hide hyperfine structure in a line that is narrow enough to show any.
     finest = min(width / 6, whole.span / 200, 0.35e6 if width < 8e6 else math.inf)
     sweep = Sweep(binned(points, finest), whole.ends)
-    found = [
-        _Search(sweep, form, own_width, count).best(isotopes)
-        for form, (own_score, own_width) in scales.items()
-        if own_score >= 0.3 * score or form == "magnitude"
-    ]
+    found = []
+    # The lobes of a magnitude pass for peaks, so it goes first.
+    for form in sorted(scales, key=lambda form: (form == "magnitude", scales[form]), reverse=True):
+        dims, brightens = _brightens(-points.y, form), _brightens(points.y, form)
+        if dims or form == "magnitude" or scales[form][0] >= (0.8 if brightens else 0.3) * score:
+            found.append(last := _Search(sweep, form, scales[form][1], count).best(isotopes))
+            if not brightens and _is_finished(last) and bare(sweep, last.shape).squares > 5 * last.squares:
+                break
     best = _best([spectrum for spectrum in found if spectrum.lines] or found)
     if not best.lines:
         return best
-    best = refined(replace(best, sweep=whole), 1e-3)
+    best = refined(replace(best, sweep=whole), finish=True)
     lorentzian = replace(best, shape=best.shape._replace(gaussian=False), gaussian=0)
-    return _best([best, refined(lorentzian, 1e-3)])
+    return _best([best, refined(lorentzian, finish=True)])
 
 
 def possible_forms(y: np.ndarray, forms: list[str]) -> list[str]:
     """A derivative passes through zero, and its magnitude comes down to it. A single form is the user's."""
-    low, high = y.min(), y.max()
+    low, middle, high = np.quantile(y, [0, 0.5, 1])
+    swing = high - low
     possible = {
-        "derivative": min(high, -low) > -0.25 * (high - low),
+        "dips": not 0 <= middle < 0.3 * high or low < 0,
+        "derivative": min(high, -low) > -0.25 * swing and min(middle - low, high - middle) > 0.15 * swing,
         "magnitude": 0 <= low < 0.3 * high,
     }
     return [form for form in forms if possible.get(form, True) or len(forms) == 1]
+
+
+def _brightens(y: np.ndarray, form: str) -> bool:
+    """Whether such lines would add to a level of light. Resonance dims it, whatever the detector's sign."""
+    return bool((y * FORMS[form]).min() > np.ptp(y))
 
 
 def is_cut_off(centre: float, width: float, ends: tuple[float, float]) -> bool:
@@ -72,29 +82,61 @@ class _Search:
 
     def __init__(self, sweep: Sweep, form: str, width: float, count: int | None) -> None:
         self.sweep, self.form, self.width, self.count = sweep, form, width, count
+        self.may_bend = True
         self.most = min(count or _MOST_FEATURES, max(1, (len(sweep.points.x) - 6) // 4))
 
     def best(self, isotopes: list[str]) -> Spectrum:
+        multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
+        if multiplets and (clear := self._clearly_resolved(multiplets)):
+            return clear
         plain = self._completed(bare(self.sweep, LineShape(self.form)))
+        if len(plain.baseline) > 2 or not plain.lines:
+            # A baseline that bends early in the search can swallow a group of lines.
+            self.may_bend = False
+            straight = self._grown(bare(self.sweep, plain.shape))
+            self.may_bend = True
+            plain = _best([plain, self._completed(straight)])
+        if self.form == "magnitude" and 0 < len(lines := _from_lobes(self.sweep.points)) <= self.most:
+            # The fold at zero is a ridge that a fit seldom crosses.
+            plain = _best([plain, self._completed(with_lines(plain, lines))])
         if not plain.lines:
             return plain
-        multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
         if "none" not in isotopes:
             return _best([*self._resolved(multiplets), *self._blended(plain, multiplets[:1])])
-        found = [plain, *self._blended(plain, [FLAT_TOPPED, *multiplets[:2]])]
-        if plain.typical_width < 2 * max((multiplet.splitting for multiplet in multiplets), default=0):
+        found, splitting = [plain], max((multiplet.splitting for multiplet in multiplets), default=0)
+        if min(plain.typical_width, self.width) < 1.5 * splitting and self.sweep.step < splitting / 2:
             found += self._resolved(multiplets, plain)
+        if plain.typical_width > splitting / 2:
+            # Under a far broader line, a nucleus is one more flat top.
+            nuclei = multiplets[:2] if plain.typical_width < 3 * splitting else []
+            found += self._blended(plain, [FLAT_TOPPED, *nuclei])
         best = _best(filter(_is_credible, found))
         return best if best is plain else _best(filter(_is_credible, [best, self._completed(best)]))
+
+    def _clearly_resolved(self, multiplets: list[Multiplet]) -> Spectrum | None:
+        """Multiplets that match far better than single lines and leave only noise. Nothing else need be tried."""
+        if self.width > multiplets[0].splitting:
+            return None
+        gain, shape = self._matches(multiplets)[0]
+        if gain < 1.5 * self._matches([SINGLE])[0][0]:
+            return None
+        found = self._completed(bare(self.sweep, shape))
+        sound = found.lines and found.is_resolved and _is_credible(found) and not _overlapping(found)
+        return found if sound and _is_finished(found) else None
+
+    def _matches(self, multiplets: list[Multiplet]) -> list[tuple[float, LineShape]]:
+        """How much one line of each multiplet would explain, the best first."""
+        shapes = [LineShape(self.form, multiplet) for multiplet in multiplets]
+        gains = [best_match(self.sweep.points, s, self.width / 3, 2 * self.width).gain for s in shapes]
+        return sorted(zip(gains, shapes, strict=True), reverse=True)
 
     def _resolved(self, multiplets: list[Multiplet], plain: Spectrum | None = None) -> Iterator[Spectrum]:
         """A search of its own for each multiplet that matches about as well as any."""
         if plain and _is_finished(plain) and not (np.diff(np.sort(plain.centres)) < 7e6).any():
             return
-        shapes = [LineShape(self.form, multiplet) for multiplet in multiplets]
-        gains = [best_match(self.sweep.points, s, self.width / 4, 2 * self.width).gain for s in shapes]
-        for gain, shape in sorted(zip(gains, shapes, strict=True), reverse=True):
-            if gain >= 0.7 * max(gains):
+        matches = self._matches(multiplets)
+        for gain, shape in matches[:3]:
+            if gain >= 0.7 * matches[0][0]:
                 yield (found := self._completed(bare(self.sweep, shape)))
                 if len(found.lines) > 1 and _is_finished(found) and not _overlapping(found):
                     return
@@ -119,7 +161,8 @@ class _Search:
         if pruned.squares > 2 * grown.squares:
             # Spurious lines were standing in for true ones, which are still to be found.
             pruned = self._pruned(self._grown(pruned, strictly=True))
-        return self._pruned(self._smoothest(pruned))
+        smooth = self._smoothest(pruned)
+        return smooth if len(smooth.baseline) == len(pruned.baseline) else self._pruned(smooth)
 
     def _grown(self, spectrum: Spectrum, strictly: bool = False) -> Spectrum:
         while len(spectrum.lines) < self.most:
@@ -150,6 +193,8 @@ class _Search:
         excess = spectrum.misfit**2 - np.mean(spectrum.misfit**2)
         near = np.abs(x - spectrum.centres[:, None]) < spectrum.widths[:, None]
         worst = lines[int((near @ excess / np.sqrt(near.sum(axis=1) + 1)).argmax())]
+        if (near @ spectrum.misfit**2).max() < match.gain and not shape.multiplet.imbalances:
+            return
         centre, width, height = worst
         narrower = 0.4 if self.form == "magnitude" else 0.7
         halves = [Line(centre + side * width / 4, narrower * width, 0.7 * height) for side in (-1, 1)]
@@ -158,10 +203,12 @@ class _Search:
             yield with_lines(spectrum, lines, shape._replace(uneven=True))
 
     def _sizes(self, width: float, spectrum: Spectrum) -> list[int]:
-        """The baselines that are much wider than lines of this width. A parabola always is."""
+        """The baselines that are much wider than lines of this width. A straight one always is."""
         extent = max(width, self.width) + spectrum.splitting * np.ptp(spectrum.shape.multiplet.places)
-        most = min(3 + self.sweep.span / (_MUCH_WIDER * extent), len(spectrum.misfit) / 5)
-        return [size for size in _BASELINE_SIZES if size <= max(most, 3)]
+        swells = self.sweep.span / (_MUCH_WIDER * extent) * self.may_bend
+        # A B-spline is 1.4 of its intervals wide.
+        most = min(max(1.5 + swells, 1.4 * swells), len(spectrum.misfit) / 5)
+        return [size for size in _BASELINE_SIZES if size <= max(most, 2)]
 
     def _rebased(self, spectrum: Spectrum) -> Spectrum:
         sizes = self._sizes(spectrum.typical_width, spectrum)
@@ -174,7 +221,7 @@ class _Search:
             return spectrum
         sizes = self._sizes(spectrum.typical_width, spectrum)
         ranked = sorted(on_baselines(spectrum, sizes), key=_cost)
-        return _best(refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) <= 3)
+        return _best(refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) == 2)
 
     def _pruned(self, spectrum: Spectrum) -> Spectrum:
         while spectrum.lines and not self.count:
@@ -188,6 +235,20 @@ class _Search:
                 break
             spectrum = better
         return spectrum
+
+
+def _from_lobes(points: Points) -> list[Line]:
+    """The lines of a magnitude, each from two neighbouring lobes."""
+    from scipy.ndimage import median_filter
+    from scipy.signal import find_peaks
+
+    y = median_filter(points.y, 3)
+    tops, found = find_peaks(y, prominence=max(5 * point_scatter(points.y), 0.1 * y.max()), width=2)
+    tops = tops[found["prominences"] > 0.4 * y[tops]]
+    return [
+        Line(points.x[pair].mean(), math.sqrt(3) * np.ptp(points.x[pair]), 1.5 * y[pair].mean())
+        for pair in tops[: len(tops) // 2 * 2].reshape(-1, 2)
+    ]
 
 
 def _with_one_more(spectrum: Spectrum, line: Line) -> Spectrum:
@@ -208,19 +269,16 @@ def _cost(spectrum: Spectrum, correlated: float = 1.0) -> float:
     lines, sweep = spectrum.lines, spectrum.sweep
     claims = sum(is_cut_off(line.centre, line.width, sweep.ends) for line in lines)
     if lines:
-        claims += bool(spectrum.shape.multiplet.splitting) + _is_alone_at_zero_field(spectrum)
-        # Resonance dims the light, whatever the sign of the detector.
-        light = sweep.points.y
-        claims += 2 * (min(light * FORMS[spectrum.shape.form]) > np.ptp(light))
+        claims += (spectrum.shape.multiplet != SINGLE) + spectrum.is_resolved + (len(spectrum.baseline) > 2)
+        claims += _is_at_zero_field(spectrum) and len(lines) != 2
+        claims += 4 * _brightens(sweep.points.y, spectrum.shape.form)
     charge = math.log(len(spectrum.misfit)) + _EVIDENCE
     return spectrum.deviance(correlated) + charge * spectrum.size + _UNLIKELY * claims
 
 
-def _is_alone_at_zero_field(spectrum: Spectrum) -> bool:
-    """Whether the only line lies at D, where there are two transitions, which strain nearly always parts."""
-    return len(spectrum.lines) == 1 and abs(spectrum.centres[0] - SPLITTING) < max(
-        spectrum.widths[0] / 2, 3e6
-    )
+def _is_at_zero_field(spectrum: Spectrum) -> bool:
+    """Whether all lines lie about D. There are two transitions there, which strain nearly always parts."""
+    return bool(abs(spectrum.centres.mean() - SPLITTING) < 4e6 and np.ptp(spectrum.centres) < STRAIN)
 
 
 def _is_credible(spectrum: Spectrum) -> bool:
@@ -231,15 +289,15 @@ def _is_credible(spectrum: Spectrum) -> bool:
     if not spectrum.lines or (spectrum.components * spectrum.weights[:, :1] < 0).any():
         return False
     if multiplet == FLAT_TOPPED:
-        return not (spectrum.splitting > spectrum.typical_width or _is_alone_at_zero_field(spectrum))
+        return not (1.4 * spectrum.splitting > spectrum.widths.min() or _is_at_zero_field(spectrum))
     # Strain would make the same doublet. A splitting that presses on its bounds is not that of the nucleus.
-    strained = len(multiplet.heights) == 2 and _is_alone_at_zero_field(spectrum)
+    strained = len(multiplet.heights) == 2 and len(spectrum.lines) == 1 and _is_at_zero_field(spectrum)
     return not strained and abs(spectrum.splitting / multiplet.splitting - 1) < 0.049
 
 
 def _noise(spectrum: Spectrum) -> float:
     """The sum of squares that the scatter from point to point would leave."""
-    return len(spectrum.misfit) * max(point_scatter(spectrum.misfit), spectrum.sweep.points.floor) ** 2
+    return len(spectrum.misfit) * max(point_scatter(spectrum.misfit), spectrum.sweep.floor) ** 2
 
 
 def _is_finished(spectrum: Spectrum) -> bool:

@@ -96,7 +96,7 @@ def fit_spectrum(
         )
     field, lines, left_out = _counted(lines, spectrum.sweep.ends, may_drop=count is None)
     deepest = max(lines, key=_depth)
-    cautions += [*left_out, *line_cautions(spectrum, lines, deepest), *misfit_cautions(spectrum, deepest)]
+    cautions += [*left_out, *misfit_cautions(spectrum, deepest), *line_cautions(spectrum, lines, deepest)]
     if first_grave(cautions):
         field = Field({}, "The fit is not determined, so it gives no field.")
     cautions += [FitCaution(field.caution)] if field.caution else []
