@@ -260,6 +260,27 @@ def test_a_smooth_baseline_neither_hides_lines_nor_becomes_one(fit, baseline):
     assert not found.objection
 
 
+@pytest.mark.parametrize(
+    ("places", "baseline"),
+    [
+        (centres(np.array([3.4e-3, 1.8e-3, 0.7e-3])), 0.05 * np.exp(-(((WIDE - 2900) / 90) ** 2))),
+        ([2805, 2935], -0.1 / (1 + ((WIDE - 2840) / 100) ** 2)),
+    ],
+    ids=["a comb on a hump", "a pair in a sag"],
+)
+@pytest.mark.filterwarnings("ignore:.*swells")
+def test_a_baseline_may_be_many_times_as_tall_as_the_lines(fit, places, baseline):
+    found = fit(WIDE, 1 + baseline - dips(WIDE, places, 9), 3e-4)
+    assert_allclose(megahertz(found), places, atol=0.4, rtol=0)
+
+
+def test_a_line_that_a_slow_filter_skews_is_not_written(fit):
+    with pytest.warns(PhysicsWarning, match="misses"):
+        assert fit(
+            NARROW, 1 - np.convolve(dips(NARROW, [2850], 3), 0.05 * 0.95 ** np.arange(200))[:800], 1e-4
+        ).objection
+
+
 def test_a_sag_alone_is_not_written(fit):
     with pytest.warns(PhysicsWarning, match="may be the baseline"):
         assert fit(WIDE, 1 - dips(WIDE, [2860], 150, 0.1)).objection
@@ -286,7 +307,9 @@ def test_the_magnitude_under_amplitude_modulation_is_peaks(fit):
 def test_a_faint_spur_does_not_cost_the_field(fit, axes, depth, width):
     field = np.array([5.9e-3, 2.9e-3, 1.4e-3]) if len(axes) > 1 else np.array([3e-3, 0, 0])
     with pytest.warns(PhysicsWarning, match=r"faint at 2\.8[89]"):
-        found = fit(WIDE, 1 - dips(WIDE, centres(field, axes=axes), 6) - dips(WIDE, [2888], width, depth), 1e-4)
+        found = fit(
+            WIDE, 1 - dips(WIDE, centres(field, axes=axes), 6) - dips(WIDE, [2888], width, depth), 1e-4
+        )
     assert len(found.lines) == 2 * len(axes)
     assert_allclose(found.field.value, np.linalg.norm(field), rtol=2e-3)
 

@@ -12,9 +12,9 @@ from qtwin_support.lab.fits.odmr.sampling import correlation_length, point_scatt
 from qtwin_support.lab.fits.odmr.search import is_cut_off
 from qtwin_support.units import format_quantity
 
-_DEEPEST, _BROADEST = 0.6, 100e6
+_DEEPEST, _BROADEST = 0.6, 60e6
 # The rms misfit beyond the noise, over the deepest line's height, at which the model misses: there, or anywhere.
-_MISSED_AT_LINE, _MISSED = 0.08, 0.25
+_MISSED_AT_LINE, _MISSED = 0.04, 0.18
 
 
 def line_cautions(spectrum: Spectrum, lines: list[Estimates], deepest: Estimates) -> Iterator[FitCaution]:
@@ -49,9 +49,11 @@ def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCauti
     reach = deepest["linewidth"].value + spectrum.splitting * spectrum.is_resolved
     missed = _excess(spectrum, reach) * np.median(sigma) / height
     at_line = int(np.abs(x - deepest["centre"].value).argmin())
-    worst = at_line if missed[at_line] > _MISSED_AT_LINE else int(missed.argmax())
+    # Filtered noise leaves an excess everywhere.
+    wrong_shape = missed[at_line] > _MISSED_AT_LINE + min(3 * np.median(missed), _MISSED_AT_LINE)
+    worst = at_line if wrong_shape else int(missed.argmax())
     exact = np.std(spectrum.misfit) < 100 * points.floor
-    if missed[at_line] > _MISSED_AT_LINE or missed[worst] > _MISSED:
+    if wrong_shape or missed[worst] > _MISSED:
         yield FitCaution(
             f"poor fit: near {format_quantity(x[worst], 'Hz', 5)} the model misses the spectrum by "
             f"{100 * missed[worst]:.0f} % of the deepest line. Look at the lines and the baseline with --plot, "
@@ -75,6 +77,12 @@ def _excess(spectrum: Spectrum, reach: float) -> np.ndarray:
     """The rms misfit within `reach` of each point, beyond what noise could leave there."""
     x, misfit = spectrum.sweep.points.x, spectrum.misfit
     first, last = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")
-    total, count = np.r_[0, np.cumsum(misfit**2)], last - first
-    noise = point_scatter(misfit) ** 2 * (1 + 4 * np.sqrt(2 / count + 6 / len(x)))
-    return np.sqrt(np.maximum((total[last] - total[first]) / count - noise, 0))
+    count, white = last - first, point_scatter(misfit) ** 2
+
+    def local(z: np.ndarray) -> np.ndarray:
+        total = np.r_[0, np.cumsum(z)]
+        return (total[last] - total[first]) / count
+
+    # Noise may grow with the signal, as that of a magnitude does.
+    noise = np.clip(local(np.pad(np.diff(misfit, 2), 1) ** 2 / 6), white, 2.5 * white)
+    return np.sqrt(np.maximum(local(misfit**2) - noise * (1 + 4 * np.sqrt(2 / count + 6 / len(x))), 0))

@@ -22,6 +22,7 @@ STRAIN = 20e6
 _FAINT = 0.3
 # The orientations by falling projection, for a field with x >= y >= z >= 0.
 _BY_PROJECTION = [0, 3, 2, 1]
+_SHOULDERS = "lines so close, which no field explains, may be the shoulders of fewer. If so, give --lines"
 _SYMMETRY = (
     "The lines are the same for any order and any signs of the field's three components in the crystal's "
     "frame, so they are given by size."
@@ -80,14 +81,16 @@ def field_of(lines: list[Resonance], sweep: tuple[float, float]) -> Field:
         return Field(
             {},
             "Strain and nuclear spins can spread lines as far as this, in no field at all.",
-            f"{len(lines)} lines so close may be the shoulders of one or two. If so, say how many with --lines",
+            _SHOULDERS,
         )
     fits = sorted(_vector_fits(lines), key=lambda fit: fit[0]) if len(lines) <= 8 else []
     if not fits:
+        overlap = any(gap < line.width for gap, line in zip(gaps, lines, strict=False))
         return Field(
             {},
             f"No field puts the lines of four orientations at these {len(centres)} places. Some may lie "
             "outside the sweep or be too faint, or the light may come from separate centres or crystals.",
+            _SHOULDERS if overlap else "",
         )
     best, caution = fits[0][1], ""
     if len(centres) < 8:

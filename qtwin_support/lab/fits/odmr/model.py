@@ -24,11 +24,12 @@ class Line(NamedTuple):
 
 
 class Sweep:
-    """The points that are fitted, with the baselines over them."""
+    """The points that are fitted, with the baselines over them and the greatest width of a line."""
 
-    def __init__(self, points: Points, ends: tuple[float, float]) -> None:
+    def __init__(self, points: Points, ends: tuple[float, float], widest: float = math.inf) -> None:
         self.points, self.ends = points, ends
         self.span, self.step, self.floor = ends[1] - ends[0], step_of(points.x), points.floor
+        self.widest = min(widest, 2 * self.span)
         self._bases: dict[int, np.ndarray] = {}
 
     def basis(self, size: int) -> np.ndarray:
@@ -77,7 +78,9 @@ class Spectrum:
     def typical_width(self) -> float:
         """The median width, by what each line tells of a frequency. Spurs and humps tell little."""
         order = np.argsort(self.widths)
-        told = np.cumsum([self.lines[i].height ** 2 / self.widths[i] for i in order])
+        _, widths, heights = np.transpose(self.lines)[:, order]
+        # The height of a feature that is a step or two wide is only a guess.
+        told = np.cumsum(heights**2 * widths / (widths + 4 * self.sweep.step) ** 2)
         return float(self.widths[order[np.searchsorted(told, told[-1] / 2)]])
 
     @property
@@ -133,7 +136,7 @@ class Spectrum:
         free = (-math.inf, math.inf)
         shared = [(0, shape.gaussian), splitting, free if shape.form == "magnitude" else (0, 0)]
         rest = [free] * (self.weights.size + len(self.baseline))
-        return np.transpose([*[sweep.ends] * n, *[(sweep.step, 2 * sweep.span)] * n, *shared, *rest])
+        return np.transpose([*[sweep.ends] * n, *[(sweep.step, sweep.widest)] * n, *shared, *rest])
 
     @property
     def size(self) -> int:

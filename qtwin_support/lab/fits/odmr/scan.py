@@ -17,7 +17,7 @@ _WIDTH_RATIO = 1.5
 # A line is compared with this many widths on each side of it.
 _REACH = 3
 # In Hz. Few NV lines are broader than this, and most swells of a baseline are.
-_BROAD = 25e6
+BROAD = 25e6
 
 
 class Match(NamedTuple):
@@ -47,13 +47,14 @@ def line_scale(points: Points, shape: LineShape) -> tuple[float, float]:
     x, y, sigma = points
     # Lone points that drop out are narrow and tall, but no lines.
     steady = points._replace(y=median_filter(y, 3, mode="mirror"))
-    step, broad = step_of(x), min(_BROAD, np.ptp(x) / 8)
-    noise, found = max(point_scatter(y) / np.median(sigma), points.floor) ** 2, []
+    step, broad = step_of(x), min(BROAD, np.ptp(x) / 8)
+    white, found = max(point_scatter(y) / np.median(sigma), points.floor) ** 2, []
+    noise = white
     for width in _widths(x, 2 * step, np.ptp(x) / 2):
         _, heights, gains = _filtered(steady, shape, width, step)
         if np.count_nonzero(gains) > 100:
-            # Filtered noise grows with the width. This quantile of chi-squared is 0.148, and misses the lines.
-            noise = max(noise, np.quantile(gains[gains > 0], 0.3) / 0.148)
+            # Filtered noise grows with the width, but so would a comb. This quantile of chi-squared is 0.148.
+            noise = min(max(noise, np.quantile(gains[gains > 0], 0.3) / 0.148), 10 * white)
         gains = np.where(FORMS[shape.form] * heights >= 0, gains, 0)
         tops = np.sort(gains[gains == sliding_window_view(np.pad(gains, 3), 7).max(axis=1)])[-MAX_LINES:]
         clear = np.maximum(tops - (2 * math.log(len(gains)) + 10) * noise, 0).sum()

@@ -16,13 +16,15 @@ from qtwin_support.lab.fits.odmr.field import SPLITTING, STRAIN
 from qtwin_support.lab.fits.odmr.model import Line, Spectrum, Sweep, bare, on_baselines, refined, with_lines
 from qtwin_support.lab.fits.odmr.profiles import FLAT_TOPPED, FORMS, HYPERFINE, SINGLE, LineShape, Multiplet
 from qtwin_support.lab.fits.odmr.sampling import binned, correlation_length, point_scatter
-from qtwin_support.lab.fits.odmr.scan import MAX_LINES, best_match, line_scale
+from qtwin_support.lab.fits.odmr.scan import BROAD, MAX_LINES, best_match, line_scale
 from qtwin_support.lab.fits.separable import Points
 
 _MOST_FEATURES = MAX_LINES + 4
 _BASELINE_SIZES = (2, 3, 4, 5, 6, 7, 9, 11, 15, 19, 24, 30, 40)
 # What is this many times as wide as the lines belongs to the baseline.
 _MUCH_WIDER = 3.0
+# The matched filter finds about half of the true width, and no line grows past this many times that.
+_WIDEST = 7.0
 # Two lines closer than this many widths are one. So are a line and a faint neighbour on its flank.
 _UNRESOLVED, _FLANK, _FAINT = 0.45, 1.5, 0.15
 # A line this far above the residuals stays, whatever pattern they have.
@@ -34,23 +36,33 @@ _EVIDENCE, _UNLIKELY = 1.5, 8.0
 def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> Spectrum:
     """The simplest model that the data demand, or the best with `count` lines."""
     scales = {form: line_scale(points, LineShape(form)) for form in possible_forms(points.y, forms)}
-    score, width = max(scales.values())
-    whole = Sweep(points, (points.x[0], points.x[-1]))
-    # Bins must not hide hyperfine structure in a line that is narrow enough to show any.
-    finest = min(width / 6, whole.span / 200, 0.35e6 if width < 8e6 else math.inf)
-    sweep = Sweep(binned(points, finest), whole.ends)
-    found = []
+    best_score, found = max(scales.values())[0], []
     # The lobes of a magnitude pass for peaks, so it goes first.
     for form in sorted(scales, key=lambda form: (form == "magnitude", scales[form]), reverse=True):
-        dims, brightens = _brightens(-points.y, form), _brightens(points.y, form)
-        if dims or form == "magnitude" or scales[form][0] >= (0.8 if brightens else 0.3) * score:
-            found.append(last := _Search(sweep, form, scales[form][1], count).best(isotopes))
-            if not brightens and _is_finished(last) and bare(sweep, last.shape).squares > 5 * last.squares:
-                break
+        (score, width), dims, brightens = (
+            scales[form],
+            _brightens(-points.y, form),
+            _brightens(points.y, form),
+        )
+        if not (dims or form == "magnitude" or score >= (0.8 if brightens else 0.3) * best_score):
+            continue
+        last = _Search(points, form, width, count).best(isotopes)
+        if width > BROAD / 2 and not (last.lines and _is_finished(last)):
+            # A tall swell of the baseline may have outweighed the lines.
+            found.append(last)
+            last = _Search(points, form, width / 4, count).best(isotopes)
+        found.append(last)
+        if not brightens and _is_finished(last) and bare(last.sweep, last.shape).squares > 5 * last.squares:
+            break
+    whole = Sweep(points, (points.x[0], points.x[-1]))
+    found = [replace(spectrum, sweep=whole) for spectrum in found]
     best = _best([spectrum for spectrum in found if spectrum.lines] or found)
     if not best.lines:
         return best
-    best = refined(replace(best, sweep=whole), finish=True)
+    best = refined(best, finish=True)
+    if "none" in isotopes and best.shape.multiplet != SINGLE and not best.is_resolved:
+        # The bins flatten a line a little, too.
+        best = _best([best, refined(with_lines(best, best.lines, LineShape(best.shape.form)), finish=True)])
     lorentzian = replace(best, shape=best.shape._replace(gaussian=False), gaussian=0)
     return _best([best, refined(lorentzian, finish=True)])
 
@@ -80,10 +92,14 @@ def is_cut_off(centre: float, width: float, ends: tuple[float, float]) -> bool:
 class _Search:
     """The search for lines of one form, which are about `width` wide."""
 
-    def __init__(self, sweep: Sweep, form: str, width: float, count: int | None) -> None:
-        self.sweep, self.form, self.width, self.count = sweep, form, width, count
-        self.may_bend = True
-        self.most = min(count or _MOST_FEATURES, max(1, (len(sweep.points.x) - 6) // 4))
+    def __init__(self, points: Points, form: str, width: float, count: int | None) -> None:
+        # Bins must not hide hyperfine structure in a line that is narrow enough to show any.
+        means = binned(points, min(width / 6, np.ptp(points.x) / 200, 0.35e6 if width < 8e6 else math.inf))
+        self.lobes = _from_lobes(means) if form == "magnitude" else []
+        self.width = max(width, min((line.width for line in self.lobes), default=0) / 2)
+        self.sweep = Sweep(means, (points.x[0], points.x[-1]), _WIDEST * self.width)
+        self.form, self.count, self.may_bend = form, count, True
+        self.most = min(count or _MOST_FEATURES, max(1, (len(means.x) - 6) // 4))
 
     def best(self, isotopes: list[str]) -> Spectrum:
         multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
@@ -96,9 +112,10 @@ class _Search:
             straight = self._grown(bare(self.sweep, plain.shape))
             self.may_bend = True
             plain = _best([plain, self._completed(straight)])
-        if self.form == "magnitude" and 0 < len(lines := _from_lobes(self.sweep.points)) <= self.most:
+        if 0 < len(self.lobes) <= self.most:
             # The fold at zero is a ridge that a fit seldom crosses.
-            plain = _best([plain, self._completed(with_lines(plain, lines))])
+            unfolded = with_lines(bare(self.sweep, plain.shape), self.lobes)
+            plain = _best([plain, self._completed(unfolded)])
         if not plain.lines:
             return plain
         if "none" not in isotopes:
@@ -186,7 +203,7 @@ class _Search:
         match = best_match(left, shape, width / (3 if lines or shape.multiplet.splitting else 1), 1.6 * width)
         # The line must not have to stand in for a baseline that is still too stiff.
         start = _with_one_more(spectrum, match.line)
-        start = _best(on_baselines(start, self._sizes(match.line.width, start)), correlated=False)
+        start = _best(on_baselines(start, self._sizes(match.line.width, start, keep=True)), correlated=False)
         yield with_lines(start, [*lines, match.line])
         if not lines:
             return
@@ -202,16 +219,19 @@ class _Search:
         if shape.multiplet.imbalances and not shape.uneven and spectrum.is_resolved:
             yield with_lines(spectrum, lines, shape._replace(uneven=True))
 
-    def _sizes(self, width: float, spectrum: Spectrum) -> list[int]:
-        """The baselines that are much wider than lines of this width. A straight one always is."""
+    def _sizes(self, width: float, spectrum: Spectrum, keep: bool = False) -> list[int]:
+        """The baselines that are much wider than lines of this width. A straight one always is.
+
+        While it stands in for lines that are yet to be found, a baseline may `keep` its size.
+        """
         extent = max(width, self.width) + spectrum.splitting * np.ptp(spectrum.shape.multiplet.places)
         swells = self.sweep.span / (_MUCH_WIDER * extent) * self.may_bend
         # A B-spline is 1.4 of its intervals wide.
         most = min(max(1.5 + swells, 1.4 * swells), len(spectrum.misfit) / 5)
-        return [size for size in _BASELINE_SIZES if size <= max(most, 2)]
+        return [size for size in _BASELINE_SIZES if size <= max(most, 2, keep * len(spectrum.baseline))]
 
     def _rebased(self, spectrum: Spectrum) -> Spectrum:
-        sizes = self._sizes(spectrum.typical_width, spectrum)
+        sizes = self._sizes(spectrum.typical_width, spectrum, keep=True)
         best = _best(on_baselines(spectrum, sizes), correlated=False)
         return spectrum if len(best.baseline) == len(spectrum.baseline) else refined(best)
 
@@ -334,7 +354,8 @@ def _spurious(spectrum: Spectrum) -> Line | None:
     found = [line for line in lines if sign * line.height < 0 or line.width > widest]
     for line, other in () if found else permutations(lines, 2):
         distance, ratio = abs(line.centre - other.centre), abs(line.height) / (abs(other.height) + 1e-300)
-        unresolved = ratio <= 1 and distance < _UNRESOLVED * max(line.width, other.width)
-        if unresolved or (ratio < _FAINT and distance < _FLANK * other.width):
+        area = ratio * line.width / other.width
+        unresolved = area <= 1 and distance < _UNRESOLVED * max(line.width, other.width)
+        if unresolved or (area < _FAINT and distance < (_FLANK if ratio < _FAINT else 1) * other.width):
             found.append(line)
     return min(found, key=lambda line: abs(line.height), default=None)

@@ -87,7 +87,8 @@ def fit_spectrum(
     if spectrum is None or not lines:
         raise InputError(
             "no line stands clear of the noise and the baseline, inside the sweep and wider than its step. "
-            "Average for longer, sweep further or more finely, or check the columns."
+            "Average for longer, sweep further or more finely, or check the columns. For a lock-in's "
+            "signal with a large offset, give --form derivative."
             + "".join(f" Also, {caution.message}." for caution in curve.cautions)
         )
     if len(lines) < len(found):
