@@ -101,7 +101,7 @@ class Solution:
 def standard_errors(
     slopes: np.ndarray, gradients: np.ndarray, variance: float, deviations: np.ndarray | None
 ) -> np.ndarray:
-    """The errors of some quantities, from noise of this variance or from the scatter of sweeps, if that is more.
+    """The errors of some quantities, from noise of this variance or, if more, from the scatter of sweeps.
 
     Args:
         slopes: how the misfit follows each parameter, (parameters, points).

@@ -12,7 +12,7 @@ from qtwin_support.readers.tables import Table
 
 _SWEEP_NAME = re.compile(r"(?i)sweep|scan|(?<![a-z])(run|rep(eat|etition)?|trial|shot|pass)(?![a-z])")
 _DIRECTION = re.compile(r"(?i)(?<![a-z])(up|down|forwards?|backwards?|fwd|bwd|reverse)(?![a-z])")
-# How far sweeps may differ beyond their noise, over the signal's swing: in silence, and to be one curve at all.
+# How far sweeps may differ beyond their noise, over the signal's swing: in silence, and at all.
 _ALIKE, _UNLIKE = 0.12, 0.25
 # An error is pooled over neighbouring settings until it has this many degrees of freedom.
 _POOLED = 60
@@ -105,8 +105,8 @@ class Sweeps:
         if (size := self.disagreement()) < _ALIKE:
             return ()
         message = (
-            f"its {len(self.values):,} sweeps disagree by {100 * size:.0f} % of the signal, beyond their noise, "
-            "so the fit is of a blur. Look for a drift, or for a filter too slow for a sweep up and down"
+            f"its {len(self.values):,} sweeps disagree by {100 * size:.0f} % of the signal, beyond their "
+            "noise, so the fit is of a blur. Look for a drift, or for a filter too slow for the sweep"
         )
         return (FitCaution(message, size > _UNLIKE),)
 

@@ -13,7 +13,7 @@ from qtwin_support.lab.fits.odmr.search import is_cut_off
 from qtwin_support.units import format_quantity
 
 _DEEPEST, _BROADEST = 0.6, 60e6
-# The rms misfit beyond the noise, over the deepest line's height, at which the model misses: there, or anywhere.
+# The rms misfit beyond the noise, over the deepest line's height, that is too much: there, or anywhere.
 _MISSED_AT_LINE, _MISSED = 0.04, 0.18
 
 
@@ -56,8 +56,8 @@ def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCauti
     if wrong_shape or missed[worst] > _MISSED:
         yield FitCaution(
             f"poor fit: near {format_quantity(x[worst], 'Hz', 5)} the model misses the spectrum by "
-            f"{100 * missed[worst]:.0f} % of the deepest line. Look at the lines and the baseline with --plot, "
-            "and try --range, --form or --lines",
+            f"{100 * missed[worst]:.0f} % of the deepest line. Look at the lines and the baseline with "
+            "--plot, and try --range, --form or --lines",
             True,
         )
     elif not exact and (length := correlation_length(spectrum.misfit)) > 2.5:
@@ -66,10 +66,10 @@ def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCauti
             f"The errors are widened {math.sqrt(length):.1f} times for it. Look at it with --plot"
         )
     level = spectrum.level(x)
-    if np.ptp(level - np.polynomial.Polynomial.fit(x, level, 2)(x)) > height / 2:
+    if np.ptp(level - np.polynomial.Polynomial.fit(x, level, 1)(x)) > 2 / 3 * height:
         yield FitCaution(
-            "the baseline has swells over half as tall as the lines. If they are broader lines, fit them "
-            "apart with --range"
+            "the baseline has swells about as tall as the lines, or taller, which may be lines too. "
+            "Look at it with --plot"
         )
 
 

@@ -32,16 +32,16 @@ def line_estimates(spectrum: Spectrum, curve: MeasuredCurve) -> tuple[list[Estim
     }
     # The data do not fix a centre or a width that presses on a bound.
     errors[: 2 * count][(spectrum.vector == spectrum.bounds).any(axis=0)[: 2 * count]] = math.inf
-    found = [(float(value), float(error)) for value, error in zip(values, errors, strict=True)]
+    found = [Estimate(float(value), float(error)) for value, error in zip(values, errors, strict=True)]
     lines = [
-        {name: Estimate(*found[k * count + i], unit) for k, (name, unit) in enumerate(units.items())}
+        {name: found[k * count + i]._replace(unit=unit) for k, (name, unit) in enumerate(units.items())}
         for i in np.argsort(spectrum.centres)
     ]
     lit = not shape.is_modulated and all(0 < line["dip"].value < 1 for line in lines)
     for line in lines:
         del line["height" if lit else "dip"]
-    shared = {"hyperfine": Estimate(*found[-2], "Hz")} if shape.multiplet.splitting and not blended else {}
-    return lines, shared | ({"gaussian": Estimate(*found[-1])} if shape.gaussian else {})
+    shared = {"hyperfine": found[-2]._replace(unit="Hz")} if shape.multiplet.splitting and not blended else {}
+    return lines, shared | ({"gaussian": found[-1]} if shape.gaussian else {})
 
 
 def _reported(spectrum: Spectrum, blended: bool) -> np.ndarray:
@@ -69,7 +69,7 @@ def _blend(spectrum: Spectrum, width: float) -> tuple[float, float]:
 
 def _errors(spectrum: Spectrum, curve: MeasuredCurve, blended: bool) -> np.ndarray:
     free, vector = spectrum.bounds[0] < spectrum.bounds[1], spectrum.vector
-    # The level of a magnitude's floor has no slope where it is zero, and nothing that is reported rests on it.
+    # A magnitude's floor has no slope where it is zero.
     slopes = spectrum.slopes()
     free &= slopes.any(axis=1)
     variance = spectrum.squares / max(len(spectrum.misfit) - spectrum.size, 1)

@@ -105,7 +105,7 @@ class Spectrum:
         return (logs - logs.sum() / max(len(logs), 1)) / _WIDTH_SCATTER
 
     def deviance(self, correlated: float = 1.0) -> float:
-        """Minus twice the log of the posterior, for noise of unknown size. `correlated` points count as one."""
+        """Minus twice the log of the posterior, for unknown noise. `correlated` points count as one."""
         return len(self.misfit) / correlated * math.log(self.squares) + float(np.sum(self.unlikeness**2))
 
     def curve(self, f: np.ndarray) -> np.ndarray:
@@ -225,7 +225,7 @@ def on_baselines(spectrum: Spectrum, sizes: list[int]) -> list[Spectrum]:
 def refined(spectrum: Spectrum, finish: bool = False) -> Spectrum:
     """The nearest minimum of the deviance, by Levenberg and Marquardt's steps within the bounds.
 
-    A search makes a hundred such fits, for which SciPy's decomposition at every step would be most of the cost.
+    A search makes a hundred such fits, in which SciPy's decomposition at every step would cost the most.
     """
     (low, high), n, damping = spectrum.bounds, len(spectrum.centres), 1e-4
     widths = slice(n, 2 * n)

@@ -47,4 +47,5 @@ def binned(points: Points, width: float) -> Points:
         return points
     cells = np.unique((x - x[0] + step / 2) // (step * (width // step)), return_inverse=True)[1]
     weight = np.bincount(cells, sigma**-2)
-    return Points(*(np.bincount(cells, z / sigma**2) / weight for z in (x, y)), weight**-0.5)
+    x, y = (np.bincount(cells, z / sigma**2) / weight for z in (x, y))
+    return Points(x, y, weight**-0.5)

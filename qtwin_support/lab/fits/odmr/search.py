@@ -29,7 +29,7 @@ _WIDEST = 7.0
 _UNRESOLVED, _FLANK, _FAINT = 0.45, 1.5, 0.15
 # A line this far above the residuals stays, whatever pattern they have.
 _PLAIN_TO_SEE = 6.0
-# What a parameter costs beyond the criterion's own charge, and what a claim costs that physics makes unlikely.
+# What a parameter costs beyond the criterion's own charge, and what an unlikely claim costs.
 _EVIDENCE, _UNLIKELY = 1.5, 8.0
 
 
@@ -56,7 +56,7 @@ def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int
             break
     whole = Sweep(points, (points.x[0], points.x[-1]))
     found = [replace(spectrum, sweep=whole) for spectrum in found]
-    best = _best([spectrum for spectrum in found if spectrum.lines] or found)
+    best = _best_with_lines(found)
     if not best.lines:
         return best
     best = refined(best, finish=True)
@@ -111,7 +111,7 @@ class _Search:
             self.may_bend = False
             straight = self._grown(bare(self.sweep, plain.shape))
             self.may_bend = True
-            plain = _best([plain, self._completed(straight)])
+            plain = _best_with_lines([plain, self._completed(straight)])
         if 0 < len(self.lobes) <= self.most:
             # The fold at zero is a ridge that a fit seldom crosses.
             unfolded = with_lines(bare(self.sweep, plain.shape), self.lobes)
@@ -131,7 +131,7 @@ class _Search:
         return best if best is plain else _best(filter(_is_credible, [best, self._completed(best)]))
 
     def _clearly_resolved(self, multiplets: list[Multiplet]) -> Spectrum | None:
-        """Multiplets that match far better than single lines and leave only noise. Nothing else need be tried."""
+        """Multiplets that match far better than single lines and leave only noise, which ends the search."""
         if self.width > multiplets[0].splitting:
             return None
         gain, shape = self._matches(multiplets)[0]
@@ -179,7 +179,9 @@ class _Search:
             # Spurious lines were standing in for true ones, which are still to be found.
             pruned = self._pruned(self._grown(pruned, strictly=True))
         smooth = self._smoothest(pruned)
-        return smooth if len(smooth.baseline) == len(pruned.baseline) else self._pruned(smooth)
+        if len(smooth.baseline) < len(pruned.baseline):
+            return self._pruned(smooth)
+        return smooth
 
     def _grown(self, spectrum: Spectrum, strictly: bool = False) -> Spectrum:
         while len(spectrum.lines) < self.most:
@@ -282,6 +284,11 @@ def _best(spectra: Iterable[Spectrum], correlated: bool = True) -> Spectrum:
     spectra = list(spectra)
     length = correlation_length(min(spectra, key=lambda s: s.squares).misfit) if correlated else 1.0
     return min(spectra, key=lambda spectrum: _cost(spectrum, length))
+
+
+def _best_with_lines(spectra: list[Spectrum]) -> Spectrum:
+    """A baseline with no lines on it may be as narrow as lines are, and so is no rival."""
+    return _best([spectrum for spectrum in spectra if spectrum.lines] or spectra)
 
 
 def _cost(spectrum: Spectrum, correlated: float = 1.0) -> float:

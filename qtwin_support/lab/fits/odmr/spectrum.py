@@ -155,5 +155,5 @@ def _description(spectrum: Spectrum, count: int) -> str:
     text = f"the magnitude of {text}" if shape.form == "magnitude" else text
     if not (shape.multiplet.label and spectrum.is_resolved):
         return text
-    article = "an uneven" if shape.uneven else "a"
-    return f"{text}. Each is {article} {shape.multiplet.label}, with the width and depth of its deepest component"
+    pattern = f"{'an uneven' if shape.uneven else 'a'} {shape.multiplet.label}"
+    return f"{text}. Each is {pattern}, with the width and depth of its deepest component"
