@@ -1,4 +1,4 @@
-"""The fit of eight ODMR lines in 2,000 points, from the file. The aim is under 2 s."""
+"""The fit of eight ODMR lines in 2,000 points, from the file."""
 
 import tempfile
 import time

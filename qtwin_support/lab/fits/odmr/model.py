@@ -188,7 +188,8 @@ class Spectrum:
 def bare(sweep: Sweep, shape: LineShape) -> Spectrum:
     """A model with no lines yet."""
     none, y = np.zeros(0), sweep.points.y
-    empty = Spectrum(sweep, shape, none, none, np.zeros((0, 1)), np.zeros(1), 0, shape.multiplet.splitting)
+    weights = np.zeros((0, len(shape.patterns)))
+    empty = Spectrum(sweep, shape, none, none, weights, np.zeros(1), 0, shape.multiplet.splitting)
     if shape.form == "magnitude":
         return replace(empty, quadrature=max(float(np.quantile(y, 0.1)), 1e-3 * y.max()))
     return on_baselines(empty, [2])[0]

@@ -74,7 +74,7 @@ def _filtered(points: Points, shape: LineShape, width: float, step: float) -> tu
     (x, y, sigma), multiplet = points, shape.multiplet
     cell = step * max(width / 4 // step, 1)
     cells = ((x - x[0] + step / 2) // cell).astype(int)
-    reach = math.ceil((_REACH * width + multiplet.splitting * multiplet.places[-1]) / cell)
+    reach = math.ceil((_REACH * width + min(multiplet.splitting * multiplet.places[-1], x[-1] - x[0])) / cell)
     across = np.linspace(-1, 1, 2 * reach + 1)
     terms = np.array(
         [across**0, across, across**2, shape.profile(across * reach * cell, width, multiplet.splitting)]

@@ -103,6 +103,8 @@ class _Search:
 
     def best(self, isotopes: list[str]) -> Spectrum:
         multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
+        if "none" in isotopes:
+            multiplets = [m for m in multiplets if m.splitting * np.ptp(m.places) < self.sweep.span]
         if multiplets and (clear := self._clearly_resolved(multiplets)):
             return clear
         plain = self._completed(bare(self.sweep, LineShape(self.form)))
@@ -245,13 +247,16 @@ class _Search:
         ranked = sorted(on_baselines(spectrum, sizes), key=_cost)
         return _best(refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) == 2)
 
+    def _with(self, spectrum: Spectrum, lines: list[Line]) -> Spectrum:
+        fewer = with_lines(spectrum, lines)
+        return self._rebased(fewer) if lines and len(fewer.baseline) > 2 else fewer
+
     def _pruned(self, spectrum: Spectrum) -> Spectrum:
         while spectrum.lines and not self.count:
             if spurious := _spurious(spectrum):
-                spectrum = with_lines(spectrum, [line for line in spectrum.lines if line is not spurious])
-                spectrum = self._rebased(spectrum) if spectrum.lines else spectrum
+                spectrum = self._with(spectrum, [line for line in spectrum.lines if line is not spurious])
                 continue
-            smaller = (with_lines(spectrum, lines) for lines in _fewer(spectrum))
+            smaller = (self._with(spectrum, lines) for lines in _fewer(spectrum))
             better = next((other for other in smaller if _best([spectrum, other]) is other), None)
             if better is None:
                 break
@@ -344,11 +349,14 @@ def _merged(lines: list[Line]) -> Line:
 
 
 def _fewer(spectrum: Spectrum) -> Iterator[list[Line]]:
-    """The lines without the weakest, unless it is plain to see, and with each overlapping pair as one."""
+    """The lines without one that is faint or cut off, and with each overlapping pair as one."""
     lines = sorted(spectrum.lines)
     weakest = min(lines, key=lambda line: line.height**2 * line.width)
     if abs(weakest.height) < _PLAIN_TO_SEE * np.std(spectrum.misfit * spectrum.sweep.points.sigma):
         yield [line for line in lines if line is not weakest]
+    for i, line in enumerate(lines):
+        if is_cut_off(line.centre, line.width, spectrum.sweep.ends):
+            yield [*lines[:i], *lines[i + 1 :]]
     for i, (lower, upper) in enumerate(pairwise(lines)):
         if upper.centre - lower.centre < max(lower.width, upper.width):
             yield [*lines[:i], _merged([lower, upper]), *lines[i + 2 :]]
