@@ -99,11 +99,18 @@ def test_a_comb_of_equal_lines_that_fills_the_sweep(fit, seed):
     assert fit(f, 1 - dips(f, 2812 + 16.5 * np.arange(8), 9), seed=seed).model.startswith("8 Lorentzian dips")
 
 
-def test_a_ripple_in_the_baseline_is_named_and_is_no_line(fit):
+def test_a_ripple_in_the_baseline_is_no_line(fit):
     f = np.linspace(2800, 2940, 141)
-    with pytest.warns(PhysicsWarning, match="pattern"):
-        found = fit(f, 1 - dips(f, [2840, 2900], 8) + 1e-3 * np.sin(f / 9), 1e-4)
+    found = fit(f, 1 - dips(f, [2840, 2900], 8) + 1e-3 * np.sin(f / 9), 1e-4)
+    assert_allclose(megahertz(found, "linewidth"), 8, rtol=0.08)
     assert_allclose([line["centre"].value for line in found.lines], [2840e6, 2900e6], atol=5e5, rtol=0)
+
+
+def test_filtered_noise_is_named_and_widens_the_errors(fit):
+    filtered = np.convolve(np.random.default_rng(1).normal(0, 1e-4, 939), 0.8 ** np.arange(40), "valid")
+    with pytest.warns(PhysicsWarning, match="pattern"):
+        found = fit(WIDE, 1 - dips(WIDE, [2840, 2900], 8) + filtered, 0)
+    assert not found.objection and np.abs(pulls(found.lines, "centre", [2840e6, 2900e6])).max() < 3
 
 
 def test_two_lines_that_overlap_stay_two(fit):

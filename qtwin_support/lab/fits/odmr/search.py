@@ -245,7 +245,13 @@ class _Search:
             return spectrum
         sizes = self._sizes(spectrum.typical_width, spectrum)
         ranked = sorted(on_baselines(spectrum, sizes), key=_cost)
-        return _best(refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) == 2)
+        found = [refined(s) for i, s in enumerate(ranked) if i < 2 or len(s.baseline) == 2]
+        freer = [size for size in self._sizes(self.width, spectrum) if size not in sizes]
+        if freer and not _is_finished(_best(found)):
+            # Lines widen to make up for a stiff baseline, and that in turn forbids a freer one.
+            tried = map(refined, on_baselines(spectrum, freer))
+            found += [s for s in tried if len(s.baseline) in self._sizes(s.typical_width, s)]
+        return _best(found)
 
     def _with(self, spectrum: Spectrum, lines: list[Line]) -> Spectrum:
         fewer = with_lines(spectrum, lines)
