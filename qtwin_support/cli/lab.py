@@ -100,7 +100,7 @@ def fit(
         str | None, option("N", "Echo: how often the time fits between the pi/2 pulses. 1, or 2 for qudi.")
     ] = None,
     lines: Annotated[str | None, option("N", "ODMR: the number of lines. By default, the best.")] = None,
-    form: Annotated[str | None, option("dips|peaks|derivative", "ODMR: the lines' form.")] = None,
+    form: Annotated[str | None, option("FORM", "ODMR: dips, peaks, derivative or magnitude.")] = None,
     bright: Annotated[str | None, option("COLUMN", "Contrast: the bright transient.")] = None,
     dark: Annotated[str | None, option("COLUMN", "Contrast: the dark transient.")] = None,
     start: Annotated[

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from qtwin_support.constants import NV_GYROMAGNETIC_RATIO
 from qtwin_support.engine.jet import value
 from qtwin_support.errors import InputError
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, Fit
@@ -149,6 +150,14 @@ def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> It
                 "the deepest line is an inner one, in which several orientations that lie off the bias may "
                 "coincide, so its dip would flatter the device. Fit an outermost line with --range"
             )
+        along_one_axis = written("orientations", "1") == "4" and written("bias_vector", "none") == "none"
+        if along_one_axis and (sharing := _outermost_orientations(fit)) > 1:
+            bias, factor = ("along [001]", math.sqrt(3)) if sharing == 4 else ("between two", math.sqrt(1.5))
+            yield (
+                f"it takes the bias along one axis of four, but {len(fit.lines)} lines point to a bias "
+                f"{bias}. Each centre then feels only a part of a field, so the device is flattered "
+                f"{factor:.2f} times. Give bias_vector, or 'orientations: 1' if the centres have one axis"
+            )
         if "dip" not in found:
             yield "this spectrum gives no dip and no level, so those stay as they were. Give your own"
             return
@@ -162,6 +171,17 @@ def _nv_cautions(fit: Fit, found: Parameters, settings: Mapping[str, Any]) -> It
                 f"the fitted line is {ratio:.2f} times as steep as the lone Lorentzian that the device "
                 "takes it for. Divide the device's sensitivity by that"
             )
+
+
+def _outermost_orientations(fit: OdmrFit) -> int:
+    """How many of an ensemble's four orientations the outermost lines hold, as far as the spectrum shows."""
+    if fit.field is None:
+        return 1
+    if "field_z" not in fit.field_estimates:
+        return 4
+    # The field's least component parts the two orientations that lie nearest to it.
+    gap = 2 / math.sqrt(3) * NV_GYROMAGNETIC_RATIO * fit.field_estimates["field_z"].value
+    return 2 if len(fit.lines) < 8 and gap < fit.lines[0]["linewidth"].value / 2 else 1
 
 
 def _is_inner(fit: OdmrFit) -> bool:

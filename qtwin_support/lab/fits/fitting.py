@@ -58,7 +58,7 @@ def fit_curve(
 
     Args:
         kind: saturation, rabi, ramsey, echo, t1, odmr or fid (a vapour's free-induction decay).
-        x, y: the columns, by name or number. By default, the first two.
+        x, y: the columns, by name or number. By default, the first two. Repeated sweeps are averaged.
         minus: a column to subtract from `y`. By default, the second signal of an alternating qudi file.
         error: a column of standard errors, or 'none'. By default, the next one if it is named as such.
         unit: the unit of `x`, if its heading has none.
@@ -69,7 +69,7 @@ def fit_curve(
         background: for saturation: constant, linear, both or none.
         waits: for echo: how many times `x` fits between the pi/2 pulses. It is 1, or 2 for a qudi file.
         lines: for odmr: their number, 1 to 8. A hyperfine multiplet is one line.
-        form: for odmr: dips, peaks or derivative.
+        form: for odmr: dips, peaks, derivative, or magnitude (a lock-in's R of the derivative).
         sheet, decimal: see `read_table`.
 
     Each of the result's `parameters` has a value and a standard error. Times and frequencies are in SI.

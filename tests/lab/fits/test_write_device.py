@@ -137,3 +137,14 @@ def test_three_orientations_in_one_line_are_not_written_in_silence(fit, device_f
     light = 1e6 * (1 - sum(dip / (1 + (f - 2870 - shift) ** 2) for shift, dip in lines.items()))
     with pytest.warns(PhysicsWarning, match="deepest line is an inner one"):
         record_fit(fit("odmr", "f (MHz),light (cps)", f, light), device_file("", head="extends: nv-cw\n"))
+
+
+def test_a_pair_of_lines_is_not_taken_for_one_orientation_of_four_in_silence(fit, device_file):
+    f = np.linspace(2820, 2920, 400)
+    pair = fit(
+        "odmr", "f (MHz),light (cps)", f, 1e6 * (1 - sum(0.03 / (1 + (f - c) ** 2) for c in (2838, 2903)))
+    )
+    with pytest.warns(PhysicsWarning, match=r"\[001\].*1\.73 times"):
+        record_fit(pair, device_file("", head="extends: nv-cw\n"))
+    for text in ("bias_vector: [0 mT, 0 mT, 2 mT]", "orientations: 1"):
+        record_fit(pair, device_file(text, head="extends: nv-cw\n"))
