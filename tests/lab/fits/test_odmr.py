@@ -281,6 +281,12 @@ def test_a_baseline_may_be_many_times_as_tall_as_the_lines(fit, places, baseline
     assert_allclose(megahertz(found), places, atol=0.4, rtol=0)
 
 
+def test_a_lone_line_on_a_curved_baseline_asks_after_its_partner(fit):
+    with pytest.warns(PhysicsWarning, match="partner near 2.79 GHz"):
+        found = fit(WIDE, 1 - dips(WIDE, [2950], 8, 0.02) - dips(WIDE, [2790], 90, 0.006))
+    assert len(found.lines) == 1
+
+
 def test_a_line_that_a_slow_filter_skews_is_not_written(fit):
     with pytest.warns(PhysicsWarning, match="misses"):
         assert fit(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qtwin_support.lab.fits.cautions import FitCaution
+from qtwin_support.lab.fits.odmr.field import SPLITTING, STRAIN
 from qtwin_support.lab.fits.odmr.lines import Estimates, depth_of
 from qtwin_support.lab.fits.odmr.model import Spectrum
 from qtwin_support.lab.fits.odmr.sampling import correlation_length, point_scatter, step_of
@@ -33,6 +34,13 @@ def line_cautions(spectrum: Spectrum, lines: list[Estimates], deepest: Estimates
             doubt = f"the data do not determine {where}. Average for longer, or sweep further"
         if doubt:
             yield FitCaution(doubt, line is deepest)
+    partner = 2 * SPLITTING - deepest["centre"].value
+    is_missing = len(lines) == 1 and abs(partner - SPLITTING) > STRAIN
+    if is_missing and sweep.ends[0] < partner < sweep.ends[1] and len(spectrum.baseline) > 2:
+        yield FitCaution(
+            f"the line should have a partner near {format_quantity(partner, 'Hz', 4)}, which the curved "
+            "baseline may have taken up. Look at it with --plot, and try --lines"
+        )
     if "dip" in deepest and deepest["dip"].value > _DEEPEST:
         yield FitCaution(
             "no NV line is so deep, so the baseline is not the level of the light. Fit the raw signal", True
