@@ -11,10 +11,11 @@ from qtwin_support.lab.fits.cautions import FitCaution
 from qtwin_support.lab.fits.estimates import setting
 from qtwin_support.lab.fits.separable import Points
 from qtwin_support.lab.fits.sweeps import Sweeps, sweep_columns, sweeps_along_rows
+from qtwin_support.lab.flaws import screened
 from qtwin_support.lab.ranges import Range, in_range, range_ends
 from qtwin_support.readers.columns import ERROR_NAME, WALL_CLOCK_NAME, Column
 from qtwin_support.readers.tables import Selector, Table, measured_pair
-from qtwin_support.units import Quantity, to_si
+from qtwin_support.units import Quantity, format_quantity, to_si
 
 MAX_POINTS = 50_000
 
@@ -59,11 +60,24 @@ class MeasuredCurve:
         sigma, deviations = (None if z is None else z[..., kept] for z in (self.sigma, self.deviations))
         return replace(self, x=x, y=y, sigma=sigma, deviations=deviations)
 
+    def without_flaws(self, waits: float) -> tuple["MeasuredCurve", list[FitCaution]]:
+        """Without the points that are no measurement. Sweeps have lost theirs before they were averaged."""
+        if self.deviations is not None:
+            return self, []
+        values, flaws = _screened(self.y, self.x.values / waits, self.x.unit)
+        curve = replace(self, y=replace(self.y, values=values)).where(np.isfinite(values))
+        if np.unique(curve.x.values).size < 5:
+            raise InputError(f"too few points are left for a fit, since {flaws[0].message}.")
+        return curve, flaws
+
     def averaged(self, sweeps: Sweeps) -> "MeasuredCurve":
         """The mean of the sweeps that make up this curve. Points that have errors of their own all stay."""
-        compared = replace(self, cautions=sweeps.cautions())
         if self.sigma is not None:
-            return compared
+            return replace(self, cautions=sweeps.cautions())
+        in_turn = replace(self.y, values=sweeps.values.ravel())
+        values, flaws = _screened(in_turn, np.tile(sweeps.settings, len(sweeps.values)), self.x.unit)
+        sweeps = sweeps.with_values(values.reshape(sweeps.values.shape))
+        compared = replace(self, cautions=(*flaws, *sweeps.cautions()))
         x, y = replace(self.x, values=sweeps.settings), replace(self.y, values=sweeps.mean)
         read = f"{self.read} Averaged {len(sweeps.values):,} sweeps, whose scatter gives the errors."
         return replace(compared, x=x, y=y, sigma=sweeps.errors(), deviations=sweeps.deviations, read=read)
@@ -82,6 +96,14 @@ class MeasuredCurve:
                         )
                         return replace(self, y=y, sigma=sigma, deviations=each)
         return self
+
+
+def _screened(signal: Column, x: np.ndarray, unit: str | None) -> tuple[np.ndarray, list[FitCaution]]:
+    """The signal with NaN where it is no measurement. A flaw that stays leaves a fit undetermined."""
+    values, mended, unmended = screened(
+        signal, lambda row: format_quantity(x[row], unit or ""), is_curve=True
+    )
+    return values, [*map(FitCaution, mended), *(FitCaution(message, True) for message in unmended)]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from qtwin_support.constants import NITROGEN_HYPERFINE
 from qtwin_support.engine.kernels.threads import one_blas_thread
 from qtwin_support.errors import InputError, PhysicsWarning, naming, unknown_name
 from qtwin_support.lab.fits import forms
-from qtwin_support.lab.fits.cautions import FitCaution, first_grave
+from qtwin_support.lab.fits.cautions import first_grave
 from qtwin_support.lab.fits.columns import MeasuredCurve, Selection, as_whole_echo, read_curve
 from qtwin_support.lab.fits.curves import Judged, Models, best_fit
 from qtwin_support.lab.fits.estimates import CurveFit, Estimate, setting
@@ -22,10 +22,9 @@ from qtwin_support.lab.fits.odmr.scan import MAX_LINES
 from qtwin_support.lab.fits.odmr.spectrum import fit_spectrum
 from qtwin_support.lab.fits.revivals import echo_models, revival_cautions
 from qtwin_support.lab.fits.separable import CurveModel, Points
-from qtwin_support.lab.flaws import screened
 from qtwin_support.lab.ranges import Range
 from qtwin_support.readers.tables import read_table
-from qtwin_support.units import Quantity, format_quantity
+from qtwin_support.units import Quantity
 
 KINDS = ("saturation", "rabi", "ramsey", "echo", "t1", "odmr", "fid")
 # In lifetimes.
@@ -109,7 +108,7 @@ def fit_curve(
     # Among many columns, a fit most often fails because it was given the wrong one.
     chosen = f": '{curve.y.name}' against '{curve.x.name}'" if len(table.columns) > 2 else ""
     with naming(f"{table.path}{chosen}"), one_blas_thread():
-        curve, flaws = _screened(curve, repeats)
+        curve, flaws = curve.without_flaws(repeats)
         if kind == "odmr":
             fit = fit_spectrum(curve.with_si_signal(), table.synthetic, line_forms, isotopes, count)
         else:
@@ -122,16 +121,6 @@ def fit_curve(
     for message in fit.warnings:
         warnings.warn(f"{path}: {message}", PhysicsWarning, stacklevel=2)
     return fit
-
-
-def _screened(curve: MeasuredCurve, waits: float) -> tuple[MeasuredCurve, list[FitCaution]]:
-    """The curve without the points that are no measurement. A flaw that stays leaves a fit undetermined."""
-    x, unit = curve.x.values / waits, curve.x.unit or ""
-    values, mended, unmended = screened(curve.y, lambda row: format_quantity(x[row], unit), is_curve=True)
-    curve = replace(curve, y=replace(curve.y, values=values)).where(np.isfinite(values))
-    if np.unique(curve.x.values).size < 5:
-        raise InputError(f"too few points are left for a fit, since {mended[0]}.")
-    return curve, [*map(FitCaution, mended), *(FitCaution(message, True) for message in unmended)]
 
 
 def _fit(kind: str, models: Models, curve: MeasuredCurve, waits: float, synthetic: bool) -> CurveFit:

@@ -42,6 +42,12 @@ class Sweeps:
         values = values[np.isfinite(values).any(axis=1)]
         return cls(settings, values, has_baseline) if len(values) > 1 else None
 
+    def with_values(self, values: np.ndarray) -> "Sweeps":
+        """With these values, and without the sweeps and the settings that have none left."""
+        known = np.isfinite(values)
+        values = values[known.any(axis=1)][:, known.any(axis=0)]
+        return replace(self, settings=self.settings[known.any(axis=0)], values=values)
+
     @cached_property
     def _levels(self) -> np.ndarray:
         """How far each sweep lies above the others, so that one that stops early leaves no step."""
@@ -102,7 +108,7 @@ class Sweeps:
         return worst / swing if swing else 0.0
 
     def cautions(self) -> tuple[FitCaution, ...]:
-        if (size := self.disagreement()) < _ALIKE:
+        if len(self.values) < 2 or (size := self.disagreement()) < _ALIKE:
             return ()
         message = (
             f"its {len(self.values):,} sweeps disagree by {100 * size:.0f} % of the signal, beyond their "

@@ -88,3 +88,22 @@ def test_the_noise_of_a_free_decay_is_that_of_one_shot(record):
     shots = noisy(np.exp(-t) * np.cos(40 * t), 0.05, 4)
     found = fit_curve("fid", record("t_ms shot1 shot2 shot3 shot4", t, *shots))
     assert_allclose(found.parameters["noise"].value, 0.05, rtol=0.12)
+
+
+@pytest.mark.parametrize("code", [-9999, 9.9e37])
+def test_a_placeholder_in_one_sweep_is_left_out_before_the_mean(record, code):
+    sweeps = noisy(1 + np.exp(-T / 3), 0.01, 6)
+    header = "delay_ms " + " ".join(f"sweep{k}" for k in range(6))
+    sweeps[2, 7] = np.nan
+    blank = fit_curve("t1", record(header, T, *sweeps)).parameters["t1"]
+    sweeps[2, 7] = code
+    with pytest.warns(PhysicsWarning, match="placeholder"):
+        found = fit_curve("t1", record(header, T, *sweeps)).parameters["t1"]
+    assert_allclose(found[:2], blank[:2], rtol=1e-9, atol=0)
+
+
+def test_clipping_is_not_hidden_by_the_mean_of_sweeps(record):
+    sweeps = noisy(1 + np.exp(-T / 3), 0.1, 20).clip(max=1.8)
+    with pytest.warns(PhysicsWarning, match="clipped"):
+        found = fit_curve("t1", record("delay_ms " + " ".join(f"sweep{k}" for k in range(20)), T, *sweeps))
+    assert found.objection
