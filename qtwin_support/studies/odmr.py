@@ -28,7 +28,8 @@ def odmr(device: DeviceSource, *, frequencies: Any = None) -> ODMR:
     r"""The ODMR spectrum of an NV device, its eight lines, and its sensitivity along x, y and z.
 
     The `lines` (Hz) come from the eigenvalues of :math:`D S_z^2 + \gamma\,\mathbf B\cdot\mathbf S` on each
-    of the four axes. Each has the width and the dip of the device's own line, measured or solved. The
+    of the four axes, with any `ground_strain`. Each has the shape of the device's own line: a Lorentzian if
+    it was measured, and if it is solved, the sum over the centres of the ensemble, which need not be one. The
     `vector_sensitivity` (T/√Hz) counts photon noise alone, with the lines read in turn. It is
     :math:`\sqrt3` times that of one line if all eight are separate.
 

@@ -23,10 +23,12 @@ def signal(
 ) -> Result:
     """The signal and the sensitivity of a device, averaged over its noise. The arguments are `budget`'s.
 
-    An NV device gives `coherence`, `population` (of m_s = 0, at the end) and `sensitivity`, each with
-    its standard error in `*_error`. The coherence is the length of the averaged transverse spin just
-    before the last pulse; if the sequence does not close with a pulse, that of the whole spin at its end.
-    Both are pure numbers, and the sensitivity is in T/√Hz.
+    An NV device gives `coherence`, `population` (of m_s = 0, at the end of one shot), `count_rate` and
+    `sensitivity`, each with its standard error in `*_error`. The coherence is the length of the averaged
+    transverse spin just before the last pulse; if the sequence does not close with a pulse, that of the
+    whole spin at its end. The count rate (1/s) is that of the detected photons under steady light, with no
+    microwaves, and the sensitivity is in T/√Hz. `cw` and `swept-odmr` add the relative `fluorescence`, and
+    with a measured line they give no coherence or population.
 
     >>> data = signal("nv-paper", sweep={"tau": ["0.5 us", "1 us"]}).data
     >>> data.coherence.values.round(3)
