@@ -22,9 +22,8 @@ from qtwin_support.sensors.device import hooks
 def figure(result: BudgetMap) -> Figure:
     rows, columns = result.data.valid.shape
     height = 1.25 * float(np.clip(rows / columns, 0.6, 1.4)) + 0.9
-    figure, panels = subplots(
-        3, 3, figsize=(6.5, 3 * height + 0.7), sharex=True, sharey=True, layout="compressed"
-    )
+    figure, panels = subplots(3, 3, figsize=(6.5, 3 * height + 0.7), sharex=True, sharey=True)
+    figure.set_layout_engine("compressed")
     biases = [name for name in hooks(result.device).bias_maps if name in result.data]
     parts = [*(biases or ["bias"]), "shot_noise"]
     for axes, name in zip_longest(panels[:2].flat, [*LIMITED, *parts]):
