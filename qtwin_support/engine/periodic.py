@@ -103,9 +103,9 @@ class PeriodicState:
         The function takes F, which broadcasts with the batch, and puts those two on a last axis. The terms
         must be among the coefficients. No derivative is carried.
         """
-        half, points = value(self.state), self._points
-        state = np.concatenate([half, half[..., 1 : (points + 1) // 2, :, :][..., ::-1, :, :].conj()], -3)
-        orders = np.concatenate([np.arange(points // 2 + 1), np.arange(1 - (points + 1) // 2, 0)])
+        half, highest = value(self.state), self._points // 2
+        state = np.concatenate([half, half[..., :0:-1, :, :].conj()], -3)
+        orders = np.r_[0 : highest + 1, -highest:0]
         source = -value(self.system.without_trace(read_coefficients(coupling)))[..., None, :, :] @ state
         seen = self.system.readout[0]
         return lambda offset: value(self._solve(orders, offset, source))[..., 0][..., [-1, 1], :] @ seen
@@ -113,7 +113,7 @@ class PeriodicState:
     def _solve(self, orders: np.ndarray, offset: Any, source: np.ndarray) -> Batched:
         """The harmonics x with (L(t) - d/dt) x = source. Given the orders from 0 up alone, x is real."""
         points, on, off = self._points, self._active, ~self._active
-        size, is_real = int(on.sum()), len(orders) < points
+        size, is_real = int(on.sum()), orders.min() == 0
         cells = np.broadcast(
             *(value(x)[..., 0, 0] for x in (self._fixed, self._mean, self._swing)), offset
         ).size
@@ -129,11 +129,11 @@ class PeriodicState:
             )
             inner, driven = inner - back @ following, driven - back @ alone
 
-        # From harmonics to times. For a real state, each harmonic stands for its negative too.
+        # From harmonics to times. For a real state, each harmonic stands for its negative too. At an even
+        # number of times the highest and its negative are one wave, which they share.
         synthesis = np.exp(2j * np.pi * np.outer(np.arange(points), orders) / points)
         analysis = synthesis.conj().T / points
-        if is_real:
-            synthesis = synthesis * np.where(2 * orders % points, 2, 1)
+        synthesis = synthesis * (1 + is_real * (orders > 0)) / (1 + (2 * np.abs(orders) == points))
 
         def in_time(part: np.ndarray) -> np.ndarray:
             found = synthesis @ part.reshape(*part.shape[:-2], -1)

@@ -106,7 +106,7 @@ class White(Spectrum):
     asd: float
 
     def _density(self, frequency: np.ndarray) -> np.ndarray:
-        return np.full_like(frequency, self.asd**2)
+        return self.asd**2 * np.ones_like(frequency)
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,14 @@ def test_a_weak_tone_makes_the_sidebands_that_qutip_finds():
     assert_allclose(cycle.response({"z": 1.0})(0.1), spectrum[[1 - 4, 1 + 4]] / 0.5e-4, rtol=1e-3, atol=0)
 
 
+@pytest.mark.parametrize("points", [4, 5, 6])
+def test_the_response_to_a_constant_is_the_tangent_however_few_the_times(points):
+    wave = np.cos(2 * np.pi * np.arange(points) / points)
+    cycle = PeriodicState(ATOM, RATES | {"z": variable(0.2, "z")}, [UP], 0.4, {"z": 2.0}, wave)
+    slope = tangent(cycle.harmonics()[0][1], "z")
+    assert_allclose(cycle.response({"z": 1.0})(0.0), [np.conj(slope), slope], rtol=1e-9, atol=0)
+
+
 @pytest.mark.parametrize(
     "options, cause",
     [

@@ -401,3 +401,11 @@ def test_a_wander_that_leaves_the_linear_range_is_announced(name, hertz, factor)
 def test_a_shot_of_no_length_is_refused():
     with pytest.raises(InputError, match="dead_time: shared noise"):
         qtwin.signal(bench(dead_time=0, noise={"bias_field": ou(1e-9, 1.0)}), sweep={"tau": [0, TAU]})
+
+
+@pytest.mark.parametrize("channel, asd", [("detector", "{} pA/sqrt(Hz)"), ("ambient", "{} pT/sqrt(Hz)")])
+def test_a_white_noise_can_be_swept_under_steady_light(channel, asd):
+    sizes = [asd.format(x) for x in (1, 200)]
+    each = [qtwin.load("nv-cw", noise={channel: {"kind": "white", "asd": x}}) for x in sizes]
+    swept = qtwin.signal(each[0], sweep={f"noise.{channel}.asd": sizes}).data.sensitivity
+    assert_allclose(swept, [qtwin.signal(x).data.sensitivity for x in each], rtol=1e-9, atol=0)
