@@ -46,10 +46,12 @@ def displaced_by(values: Mapping[str, Any], device: Device) -> dict[str, Any]:
     held = vars(device)
     for group in hooks(device).exclusive:
         touched = {k: names for k, way in enumerate(group.ways) if (names := way.keys() & values.keys())}
+        # A way with another use may stand beside the first. A new value of it still replaces that.
+        beside = len(group.ways) - 1 if group.has_other_use(held) else None
         fresh = [
             k
             for k, names in touched.items()
-            if all(_is_unset(held[name], unset) for name, unset in group.ways[k].items())
+            if (k == beside or all(_is_unset(held[name], unset) for name, unset in group.ways[k].items()))
             and not all(_is_unset(values[name], group.ways[k][name]) for name in names)
         ]
         # A drift adds to the device, and replaces nothing.

@@ -154,9 +154,13 @@ def _column(device: Laser) -> Batched:
     return c.CARBON_DENSITY * device.nitrogen * device.nv_yield * device.thickness
 
 
+def _is_alone(device: Laser) -> Batched:
+    """One centre is taken to lie on the axis. A drift of the count does not move it."""
+    return not device.baseline.derives("centres") and value(device.baseline.centres) == 1
+
+
 def _is_spread(device: Laser) -> bool:
-    """One centre is taken to lie on the axis."""
-    return device.is_gaussian and not (not device.derives("centres") and is_fixed_at(device.centres, 1))
+    return device.is_gaussian and not np.all(_is_alone(device))
 
 
 def _spreads(device: Laser) -> Iterator[Spread]:
@@ -170,6 +174,8 @@ def _spreads(device: Laser) -> Iterator[Spread]:
         light, number = beam_members(
             k + indices.start, rate, device.optical_depth(), uneven, device.get(ABSORBED)
         )
+        if np.any(alone := _is_alone(device)):
+            light, number = np.where(alone, 2.0, light), np.where(alone, 1.0 * (k == 0), number)
         return {_OWN_LIGHT: light}, number
 
     yield Spread(BEAM, len(indices), places)

@@ -253,6 +253,10 @@ class Pulsed(NVScheme):
             found |= dict.fromkeys(("t2_star", "stretch", "t2_star_double"), "where t2 replaces it")
         else:
             found["stretch"] = "with pi pulses"
+        if refocusing_pulses(self.pulses()) == 1:
+            found["t2_scaling"] = "with one pi pulse"
+        if all(step.angle is None for step in steps):
+            found |= dict.fromkeys(("pulse_shape", "calibrated_rabi"), "without a pulse of a given angle")
         if sum(step.kind == "microwave" for step in steps) < 2:
             found["stretch"] = "without a wait between two pulses"
         if not has_two_tones(self.pulses()):

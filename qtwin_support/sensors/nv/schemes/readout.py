@@ -81,13 +81,13 @@ class FringeReadout:
 
     def members(self, device: NVParts) -> Members:
         """Of the device as it stands for one shot. In an uneven beam, each counts by its light."""
-        ensemble = members(device, without=STRAINS)
-        if not any(spread.name == BEAM for spread in spreads(device)):
+        ensemble, names = members(device, STRAINS), [spread.name for spread in spreads(device, STRAINS)]
+        if BEAM not in names:
             return ensemble
-        first, *others = ensemble.weights
-        lit = first * self._counts(ensemble.device)
-        axis = -len(ensemble.weights) - ensemble.batch_ndim
-        return ensemble._replace(weights=(lit / np.sum(lit, axis=axis, keepdims=True), *others))
+        weights, beam = list(ensemble.weights), names.index(BEAM)
+        lit = weights[beam] * self._counts(ensemble.device)
+        weights[beam] = lit / np.sum(lit, axis=beam - len(names) - ensemble.batch_ndim, keepdims=True)
+        return ensemble._replace(weights=tuple(weights))
 
     def participation(self) -> Batched:
         """How many equally bright centres would have the same projection noise, for each nominal one."""
