@@ -79,8 +79,8 @@ def odmr(device: DeviceSource, *, frequencies: Any = None) -> ODMR:
 
 
 def _continuous(device: NVDevice) -> NVDevice:
-    """The device under continuous light and microwaves."""
-    running = device.scheme.under_steady_light()
+    """The device under continuous light and microwaves, where no noise is sampled."""
+    running = without_noise(device).scheme.under_steady_light()
     if running.has_measured_line or np.isfinite(device.number("rabi")):
         return running
     return running.with_values({"rabi": max(float(running.dephasing_rate()) / np.pi, _LEAST_DRIVE)})

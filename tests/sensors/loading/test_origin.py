@@ -11,6 +11,7 @@ from qtwin_support.sensors.loading.starter import starter_text
 CW = {"sequence": "cw", "rabi": 2e5, "laser_power": 2e-5}
 ECHO = {"sequence": "echo", "t2": 1e-4, "signal_frequency": "matched"}
 PULSED_ODMR = {"sequence": "pulsed-odmr", "rabi": 2e5}
+LASER = {"laser": {"kind": "ou", "rms": 0.05, "corner": 3e4}}
 
 
 def said(device):
@@ -25,7 +26,8 @@ def said(device):
         ("nv-lab", {}, {"pulse_shape": "hann", "drive": "linear", "calibrated_rabi": 1e7, "signal_phase": 1}),
         ("nv-lab", {}, {"modulation": "sine", "sweep_span": 1e6, "broadening": "static", "rejection": 100}),
         ("nv-lab", {}, {"beam_profile": "gaussian", "rabi_efficiency": 1e6, "tones": 2, "thickness": 1e-3}),
-        ("nv-lab", ECHO, {"t2_star": 2e-6, "stretch": 2, "modulation_depth": 1e5}),
+        ("nv-lab", ECHO, {"t2_star": 2e-6, "stretch": 2, "modulation_depth": 1e5, "t2_scaling": 0.5}),
+        ("nv-lab", {"sequence": "rabi", "rabi": 1e6}, {"pulse_shape": "hann", "calibrated_rabi": 2e6}),
         ("nv-lab", PULSED_ODMR, {"tau": 1e-6, "stretch": 2, "signal_phase": 1, "t2": 1e-4}),
         (
             "nv-lab",
@@ -42,6 +44,20 @@ def test_each_unused_change_gets_one_warning(preset, scheme, changes):
     for name, setting in changes.items():
         (warning,) = said(qtwin.load(qtwin.load(preset, **scheme), **{name: setting}))
         assert warning.startswith(f"{name} plays no part")
+
+
+@pytest.mark.parametrize(
+    "preset, scheme, change",
+    [
+        ("nv-cw", {"rabi": 1e5}, {"centres": 1}),
+        ("nv-lab", {"readout": "fringe", "reference": "gate", "noise": LASER}, {"settling_time": 3e-6}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_change_that_matters_gets_none(preset, scheme, change):
+    before, after = (qtwin.load(preset, **scheme, **x) for x in ({}, change))
+    assert not said(after)
+    assert abs(qtwin.signal(after).data.sensitivity / qtwin.signal(before).data.sensitivity - 1) > 1e-3
 
 
 def test_a_drift_or_a_noise_of_it_gets_one_too():

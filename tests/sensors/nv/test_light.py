@@ -405,3 +405,40 @@ def test_a_fitted_saturation_curve_makes_the_light_follow_the_laser(unit, per_co
     record_fit(fit_curve("saturation", tmp_path / "curve.csv"), path)
     found = qtwin.signal(path, sweep={"laser_power": [1e-4, 1e-3]}).data.count_rate
     assert_allclose(found, [5e4, 2e5 / 1.3], rtol=0.01)
+
+
+@pytest.mark.parametrize("readout", ["fringe", "phase-cycled"])
+def test_a_nucleus_beats_in_a_gaussian_beam_as_in_any_other(readout):
+    """With perfect laser pulses, the beam cannot change the spin: (1 + 2 cos(2 pi A tau))/3 of its decay."""
+    ideal = {"readout": readout, "cycled_readout": "fringe", "t2_star": 5e-6, "tau": 1e-7}
+    device = qtwin.load("nv-ensemble", **CLEAN | ideal)
+    beats = (1 + 2 * np.cos(2 * np.pi * 2.16e6 * 1e-7)) / 3
+    assert_allclose(qtwin.signal(device).data.coherence, beats * np.exp(-1e-7 / 5e-6), rtol=1e-3)
+    assert_allclose(eta(device), eta(qtwin.load(device, hyperfine="none")) / beats, rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize("scheme", [{}, {"readout": "fringe"}, {"sequence": "cw", "rabi": 1e5}])
+def test_one_centre_lies_on_the_axis_in_a_sweep_too(scheme):
+    device, counts = qtwin.load("nv-ensemble", **scheme), [1, 1e6]
+    swept = qtwin.signal(device, sweep={"centres": counts}).data
+    on_axis = qtwin.load(device, centres=1, beam_profile="even", laser_power=2 * device.laser_power)
+    expected = [eta(on_axis), eta(qtwin.load(device, centres=1e6))]
+    assert_allclose(swept.sensitivity, expected, rtol=1e-8, atol=0)
+
+
+@pytest.mark.parametrize("line", [{"linewidth": 5e5, "dip": 0.02}, {"rabi": 5e4, "tones": 3}])
+def test_a_sweep_across_lines_that_are_left_out_is_warned_of(line):
+    device = qtwin.load("nv-ensemble", sequence="swept-odmr", sweep_span=3e6, **line)
+    assert not qtwin.signal(device).warnings
+    with pytest.warns(qtwin.PhysicsWarning, match="also crosses hyperfine lines"):
+        qtwin.signal(qtwin.load(device, sweep_span=8e6))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("sweep", [None, {"laser_power": [0.1, 0.5]}])
+@pytest.mark.parametrize("channel", ["ambient", "field"])
+def test_noise_changes_neither_the_spectrum_nor_the_contrast_of_an_ensemble(channel, sweep):
+    quiet = qtwin.load("nv-ensemble")
+    noisy = qtwin.load(quiet, noise={channel: {"kind": "ou", "rms": 1e-7, "corner": 1e4}})
+    assert qtwin.odmr(noisy).data.equals(qtwin.odmr(quiet).data)
+    assert qtwin.contrast(noisy, sweep=sweep).data.equals(qtwin.contrast(quiet, sweep=sweep).data)

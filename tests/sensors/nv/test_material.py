@@ -159,3 +159,12 @@ def test_the_later_of_power_and_rabi_wins():
     assert qtwin.load(powered, sequence="cw", linewidth=1e6, dip=0.01).has_measured_line
     swept = qtwin.signal(qtwin.load(powered, rabi=3e6), sweep={"microwave_power": ["20 dBm"]}).data
     assert_allclose(swept.sensitivity, qtwin.signal(powered).data.sensitivity, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize(
+    "preset, name, values", [("nv-single", "carbon13", [1e-4, 3e-3]), ("nv-cw", "nitrogen", [1e-6, 2e-6])]
+)
+def test_a_swept_cause_replaces_the_t2_star_beside_it_as_a_set_one_does(preset, name, values):
+    device = qtwin.load(preset, sequence="ramsey")
+    alone = [qtwin.signal(qtwin.load(device, **{name: x})).data.sensitivity for x in values]
+    assert_allclose(qtwin.signal(device, sweep={name: values}).data.sensitivity, alone, rtol=1e-9, atol=0)

@@ -109,7 +109,8 @@ class SteadyLight(NVScheme):
 
     def unused(self) -> Mapping[str, str]:
         device, found = self.device, {}
-        if device.derives("collection"):
+        # One centre lies on the axis of a Gaussian beam, and several do not.
+        if device.derives("collection") and not (device.is_gaussian and np.any(device.centres == 1)):
             found["centres"] = "under steady light, without collection"
         if device.has_measured_line:
             light = () if device.level_follows_light else _LIGHT

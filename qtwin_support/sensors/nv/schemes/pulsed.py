@@ -268,7 +268,9 @@ class Pulsed(NVScheme):
         if is_fixed_at(device.signal_frequency, 0):
             found["signal_phase"] = "while signal_frequency is zero"
         if not device.is_optical:
-            found |= dict.fromkeys(("settling_time", "start"), "without an optical readout")
+            # The settling time also places a reference gate.
+            idle = ("start",) if device.reference == "gate" else ("settling_time", "start")
+            found |= dict.fromkeys(idle, "without an optical readout")
         return found
 
     def responses(self, reading: Reading, names: Sequence[str]) -> Responses:

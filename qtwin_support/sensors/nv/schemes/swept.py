@@ -13,6 +13,7 @@ from qtwin_support.sensors.channels.noisy import AMBIENT
 from qtwin_support.sensors.channels.transfer import Responses, Shots, noise_variance, per_slope
 from qtwin_support.sensors.declarations import Caution, Reading
 from qtwin_support.sensors.nv.coefficients import detuning, largest_detuning
+from qtwin_support.sensors.nv.constants import HYPERFINE
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.schemes.continuous import SteadyLight
 from qtwin_support.sensors.nv.schemes.line import fluorescence, repolarising_rate, rough_half_width
@@ -139,6 +140,14 @@ class Swept(SteadyLight):
             largest_detuning(device) + 1.5 * width > device.number("sweep_span") / 2,
             "the sweep does not cover both flanks of the line, so a fit could not also find its width and "
             "its depth. Widen sweep_span, or retune the carrier",
+        )
+        spacing = abs(HYPERFINE[device.hyperfine][0]) * device.hyperfine_scale
+        yield Caution(
+            (device.has_measured_line or device.tones > 1)
+            & (spacing > 2 * width)
+            & (spacing < device.number("sweep_span") / 2),
+            "the sweep also crosses hyperfine lines that a measured line, or several tones, leave out of the "
+            "fit, so the result is too gloomy. Narrow sweep_span, or give rabi with one tone",
         )
         following = width if device.has_measured_line else repolarising_rate(device)
         yield Caution(
