@@ -442,3 +442,20 @@ def test_noise_changes_neither_the_spectrum_nor_the_contrast_of_an_ensemble(chan
     noisy = qtwin.load(quiet, noise={channel: {"kind": "ou", "rms": 1e-7, "corner": 1e4}})
     assert qtwin.odmr(noisy).data.equals(qtwin.odmr(quiet).data)
     assert qtwin.contrast(noisy, sweep=sweep).data.equals(qtwin.contrast(quiet, sweep=sweep).data)
+
+
+@pytest.mark.parametrize("rabi", [3e4, 2e5])
+def test_slow_noise_in_a_pulse_on_a_frozen_spread_acts_as_a_wander_of_the_drive(rabi):
+    """The channel goes through the panels of the pulse, and the parameter through an exact tangent."""
+    line = {"sequence": "pulsed-odmr", "rabi": rabi, "detuning_error": rabi / 10, "readout": "fringe"}
+    quiet, slow = (
+        qtwin.load("nv-ensemble", beam_profile="even", hyperfine="none", **line),
+        {"kind": "ou", "rms": 1e-3, "corner": 1},
+    )
+    channel, wander = (
+        eta(qtwin.load(quiet, noise={name: slow}, realisations=16))
+        for name in ("amplitude", "amplitude_error")
+    )
+    added = np.sqrt(np.square([channel, wander]) - eta(quiet) ** 2)
+    assert added[1] > eta(quiet) / 10
+    assert_allclose(*added, rtol=5e-3, atol=0)

@@ -24,6 +24,8 @@ from qtwin_support.sensors.nv.schemes.timeline import pulse_length
 _DRIVES = ("drive_x", "drive_y", "upper_drive_x", "upper_drive_y")
 # The constant steps that stand for a shaped pulse, and the most panels in one drive.
 _SHAPE_STEPS, _MAX_PANELS = 24, 1024
+# The far members of a frozen spread turn many times, but are hardly driven. Their sum needs few panels.
+_SPREAD_PANELS = 16
 # The shortest panel (s) at the end of a laser pulse is a few lifetimes of the excited state.
 _FINEST = 60e-9
 # The light forgets the spin's past within this many excitations, and the singlet within this time (s).
@@ -112,11 +114,12 @@ def _sequences(device: NVParts, programs: list[Program], channels: Sequence[str]
     signalled = not is_fixed_at(device.signal_frequency, 0) and np.any(device.field)
     known: dict[tuple[Any, ...], list[_Span]] = {}
     segments, places = [program.segments({}) for program in programs], []
+    most = _SPREAD_PANELS if device.is_static else _MAX_PANELS
     for alike in zip(*segments, strict=True):
         key = tuple(id(x) if signalled else x.identity() for x in alike)
         if key not in known:
             steps = [list(_constant_steps(segment, bool(signalled))) for segment in alike]
-            edges = _edges([step for shot in steps for step in shot]) if len(steps[0]) == 1 else _even(1)
+            edges = _edges([x for shot in steps for x in shot], most) if len(steps[0]) == 1 else _even(1)
             known[key] = [_span(device, shot, edges, channels) for shot in steps]
         places.append(known[key])
     return [list(shot) for shot in zip(*places, strict=True)]
@@ -177,13 +180,13 @@ def _laser_pulses(
     return [*early, *late], [span(segment) for segment in readout.after]
 
 
-def _edges(steps: list[Segment]) -> tuple[float, ...]:
+def _edges(steps: list[Segment], most: int = _MAX_PANELS) -> tuple[float, ...]:
     """Even panels of half a turn for a drive; for light, panels that shrink towards both ends."""
     areas = steps[0].areas
     if any(name in areas for name in _DRIVES):
         levels = ["minus", *(["plus"] if "upper_drive_x" in areas or "upper_drive_y" in areas else [])]
         turns = max(np.max(np.hypot(_turns(s), s.areas.get(level, 0.0))) for s in steps for level in levels)
-        return _even(min(max(math.ceil(2 * turns - 0.2), 1), _MAX_PANELS))
+        return _even(min(max(math.ceil(2 * turns - 0.2), 1), most))
     if np.max(areas.get("pump", 0.0)) < 0.05:
         return _even(1)
     return _graded(max(math.ceil(math.log(np.max(steps[0].duration) / (2 * _FINEST), 4)), 0))
