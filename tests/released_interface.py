@@ -213,10 +213,10 @@ def _write_inputs():
 
 
 def preset_numbers():
-    """Each preset's metrics and shares, in SI."""
-    numbers = {}
-    for preset in PRESETS:
-        found = qtwin.budget(preset).to_dict()
+    """The metrics and shares, in SI, of each preset and of each device that is kept beside the promises."""
+    numbers, kept = {}, {path.name: path for path in RELEASED.parent.glob("*.yaml")}
+    for preset in [*PRESETS, *kept]:
+        found = qtwin.budget(kept.get(preset, preset)).to_dict()
         numbers[preset] = {name: found[name] for name in ("sensitivity", "bias", "rmse", "robustness")}
         for name in ("sensitivity_share", "bias_share", "robustness_share"):
             numbers[preset] |= {f"{name}/{player}": x for player, x in found[name].items()}

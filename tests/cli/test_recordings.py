@@ -39,7 +39,8 @@ def test_mcg_prints_saves_and_plots(command, truth):
     # The error is nearly proportional to the noise, so the map and the fit must tell the same story.
     assert_allclose(saved.required_noise / 5e-3, saved.average_noise / saved.position_error, rtol=0.3)
     assert set(sample.attrs) <= set(saved.attrs)
-    assert all((saved[k].dims, saved[k].attrs) == (v.dims, v.attrs) for k, v in sample.variables.items())
+    for name, released in sample.variables.items():
+        assert saved[name].dims == released.dims and released.attrs.items() <= saved[name].attrs.items()
 
 
 @pytest.mark.filterwarnings("default::qtwin_support.PhysicsWarning")

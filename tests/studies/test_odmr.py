@@ -79,7 +79,7 @@ def test_a_stored_spectrum_opens():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        (SOLVED | {"beam_diameter": "none"}, "confocal spot"),
+        (SOLVED | {"beam_diameter": "none", "laser_power": "20 mW"}, "confocal spot"),
         ({"bias_vector": [5e-6, 11e-6, 20e-6]}, "another orientation"),
         ({"noise": {"ambient": {"kind": "white", "asd": 1e-9}}}, "photon noise alone"),
     ],

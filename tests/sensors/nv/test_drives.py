@@ -84,7 +84,8 @@ def test_a_strong_laser_forgets_the_last_shot():
 
 def test_the_steady_start_has_exact_tangents_and_averages_a_bath():
     device = qtwin.load(qtwin.load("nv-ensemble", drift={}, dead_time="8 us"), drift={"laser_power": "1 %"})
-    low, high = (np.log(metrics.sensitivity(qtwin.load(device, laser_power=p))) for p in (0.9999, 1.0001))
+    powers = device.laser_power * np.array([0.9999, 1.0001])
+    low, high = (np.log(metrics.sensitivity(qtwin.load(device, laser_power=p))) for p in powers)
     assert_allclose(metrics.drift_responses(device, 0), 0.01 * (high - low) / 2e-4, rtol=1e-5)
 
     # White noise of density n dephases at the rate (pi gamma n)^2.

@@ -8,7 +8,7 @@ import numpy as np
 from qtwin_support.lab.fits.cautions import FitCaution
 from qtwin_support.lab.fits.odmr.field import SPLITTING, STRAIN
 from qtwin_support.lab.fits.odmr.lines import Estimates, depth_of
-from qtwin_support.lab.fits.odmr.model import Spectrum
+from qtwin_support.lab.fits.odmr.model import SpectrumModel
 from qtwin_support.lab.fits.odmr.sampling import correlation_length, point_scatter, step_of
 from qtwin_support.lab.fits.odmr.search import is_cut_off
 from qtwin_support.units import format_quantity
@@ -18,7 +18,9 @@ _DEEPEST, _BROADEST = 0.6, 60e6
 _MISSED_AT_LINE, _MISSED = 0.04, 0.18
 
 
-def line_cautions(spectrum: Spectrum, lines: list[Estimates], deepest: Estimates) -> Iterator[FitCaution]:
+def line_cautions(
+    spectrum: SpectrumModel, lines: list[Estimates], deepest: Estimates
+) -> Iterator[FitCaution]:
     """A doubt about the deepest line is grave, since that is the one that a device takes."""
     sweep = spectrum.sweep
     for line in lines:
@@ -49,7 +51,7 @@ def line_cautions(spectrum: Spectrum, lines: list[Estimates], deepest: Estimates
         yield FitCaution("the baseline is not the level of the light, so the lines have a height but no dip")
 
 
-def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCaution]:
+def misfit_cautions(spectrum: SpectrumModel, deepest: Estimates) -> Iterator[FitCaution]:
     x, _, sigma = points = spectrum.sweep.points
     height = abs(
         deepest["height"].value if "height" in deepest else deepest["dip"].value * deepest["level"].value
@@ -81,7 +83,7 @@ def misfit_cautions(spectrum: Spectrum, deepest: Estimates) -> Iterator[FitCauti
         )
 
 
-def _excess(spectrum: Spectrum, reach: float) -> np.ndarray:
+def _excess(spectrum: SpectrumModel, reach: float) -> np.ndarray:
     """The rms misfit within `reach` of each point, beyond what noise could leave there."""
     x, misfit = spectrum.sweep.points.x, spectrum.misfit
     first, last = np.searchsorted(x, x - reach), np.searchsorted(x, x + reach, "right")

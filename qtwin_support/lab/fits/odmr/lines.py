@@ -6,7 +6,7 @@ import numpy as np
 
 from qtwin_support.lab.fits.columns import MeasuredCurve
 from qtwin_support.lab.fits.estimates import Estimate
-from qtwin_support.lab.fits.odmr.model import Spectrum
+from qtwin_support.lab.fits.odmr.model import SpectrumModel
 from qtwin_support.lab.fits.odmr.profiles import SINGLE
 from qtwin_support.lab.fits.odmr.sampling import correlation_length
 from qtwin_support.lab.fits.separable import standard_errors
@@ -18,7 +18,7 @@ def depth_of(line: Estimates) -> Estimate:
     return line.get("dip") or line["height"]
 
 
-def line_estimates(spectrum: Spectrum, curve: MeasuredCurve) -> tuple[list[Estimates], Estimates]:
+def line_estimates(spectrum: SpectrumModel, curve: MeasuredCurve) -> tuple[list[Estimates], Estimates]:
     """Each line's parameters, by rising frequency, and those that the lines share."""
     shape, count = spectrum.shape, len(spectrum.lines)
     blended = shape.multiplet != SINGLE and not spectrum.is_resolved
@@ -44,7 +44,7 @@ def line_estimates(spectrum: Spectrum, curve: MeasuredCurve) -> tuple[list[Estim
     return lines, shared | ({"gaussian": found[-1]} if shape.gaussian else {})
 
 
-def _reported(spectrum: Spectrum, blended: bool) -> np.ndarray:
+def _reported(spectrum: SpectrumModel, blended: bool) -> np.ndarray:
     """The centres, widths, dips, heights and levels, and then the splitting and the Gaussian part."""
     centres, widths, heights = np.transpose(spectrum.lines)
     whole, gains = np.transpose([_blend(spectrum, width) if blended else (width, 1) for width in widths])
@@ -57,7 +57,7 @@ def _reported(spectrum: Spectrum, blended: bool) -> np.ndarray:
     ]
 
 
-def _blend(spectrum: Spectrum, width: float) -> tuple[float, float]:
+def _blend(spectrum: SpectrumModel, width: float) -> tuple[float, float]:
     """The full width and the height of a whole multiplet whose components have unit height."""
     offsets = np.linspace(0, width + 3 * spectrum.splitting, 300)
     flank = spectrum.shape._replace(form="peaks").profile(
@@ -67,7 +67,7 @@ def _blend(spectrum: Spectrum, width: float) -> tuple[float, float]:
     return 2 * float(np.interp(outer[-1] / 2, outer, offsets[::-1])), float(outer[-1])
 
 
-def _errors(spectrum: Spectrum, curve: MeasuredCurve, blended: bool) -> np.ndarray:
+def _errors(spectrum: SpectrumModel, curve: MeasuredCurve, blended: bool) -> np.ndarray:
     free, vector = spectrum.bounds[0] < spectrum.bounds[1], spectrum.vector
     # A magnitude's floor has no slope where it is zero.
     slopes = spectrum.slopes()

@@ -17,13 +17,13 @@ _WIDTH_SCATTER = 0.4
 _BLENDED = 1.2
 
 
-class Line(NamedTuple):
+class ModelLine(NamedTuple):
     centre: float
     width: float
     height: float
 
 
-class Sweep:
+class SweptPoints:
     """The points that are fitted, with the baselines over them and the greatest width of a line."""
 
     def __init__(self, points: Points, ends: tuple[float, float], widest: float = math.inf) -> None:
@@ -49,10 +49,10 @@ def spline_basis(x: np.ndarray, ends: tuple[float, float], size: int) -> np.ndar
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class SpectrumModel:
     """A model of a sweep. A magnitude is the hypotenuse of the lines on their baseline and `quadrature`."""
 
-    sweep: Sweep
+    sweep: SweptPoints
     shape: LineShape
     centres: np.ndarray
     widths: np.ndarray
@@ -70,9 +70,9 @@ class Spectrum:
         return self.weights @ self.shape.patterns
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[ModelLine]:
         heights = [each[np.abs(each).argmax()] for each in self.components]
-        return [Line(*line) for line in zip(self.centres, self.widths, heights, strict=True)]
+        return [ModelLine(*line) for line in zip(self.centres, self.widths, heights, strict=True)]
 
     @cached_property
     def typical_width(self) -> float:
@@ -120,11 +120,13 @@ class Spectrum:
         shared = [self.gaussian, self.splitting, self.quadrature]
         return np.concatenate([self.centres, self.widths, shared, self.weights.ravel(), self.baseline])
 
-    def at(self, vector: np.ndarray) -> "Spectrum":
+    def at(self, vector: np.ndarray) -> "SpectrumModel":
         n, end = len(self.centres), len(vector) - len(self.baseline)
         weights = vector[2 * n + 3 : end].reshape(self.weights.shape)
         shared = vector[2 * n : 2 * n + 3]
-        return Spectrum(self.sweep, self.shape, vector[:n], vector[n : 2 * n], weights, vector[end:], *shared)
+        return SpectrumModel(
+            self.sweep, self.shape, vector[:n], vector[n : 2 * n], weights, vector[end:], *shared
+        )
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -185,17 +187,17 @@ class Spectrum:
         return np.hypot(in_phase, self.quadrature) if self.shape.form == "magnitude" else in_phase
 
 
-def bare(sweep: Sweep, shape: LineShape) -> Spectrum:
+def bare(sweep: SweptPoints, shape: LineShape) -> SpectrumModel:
     """A model with no lines yet."""
     none, y = np.zeros(0), sweep.points.y
     weights = np.zeros((0, len(shape.patterns)))
-    empty = Spectrum(sweep, shape, none, none, weights, np.zeros(1), 0, shape.multiplet.splitting)
+    empty = SpectrumModel(sweep, shape, none, none, weights, np.zeros(1), 0, shape.multiplet.splitting)
     if shape.form == "magnitude":
         return replace(empty, quadrature=max(float(np.quantile(y, 0.1)), 1e-3 * y.max()))
     return on_baselines(empty, [2])[0]
 
 
-def with_lines(old: Spectrum, lines: list[Line], shape: LineShape | None = None) -> Spectrum:
+def with_lines(old: SpectrumModel, lines: list[ModelLine], shape: LineShape | None = None) -> SpectrumModel:
     """The nearest fit to these lines, of the same shape or another."""
     shape = shape or old.shape
     centres, widths, heights = np.reshape(lines, (-1, 3)).T
@@ -207,7 +209,7 @@ def with_lines(old: Spectrum, lines: list[Line], shape: LineShape | None = None)
     return refined(on_baselines(start.at(np.clip(start.vector, *start.bounds)), [len(old.baseline)])[0])
 
 
-def on_baselines(spectrum: Spectrum, sizes: list[int]) -> list[Spectrum]:
+def on_baselines(spectrum: SpectrumModel, sizes: list[int]) -> list[SpectrumModel]:
     """The best heights for the same lines, on a baseline of each size. A magnitude stays as it is."""
     if spectrum.shape.form == "magnitude":
         return [spectrum]
@@ -223,7 +225,7 @@ def on_baselines(spectrum: Spectrum, sizes: list[int]) -> list[Spectrum]:
     return found
 
 
-def refined(spectrum: Spectrum, finish: bool = False) -> Spectrum:
+def refined(spectrum: SpectrumModel, finish: bool = False) -> SpectrumModel:
     """The nearest minimum of the deviance, by Levenberg and Marquardt's steps within the bounds.
 
     A search makes a hundred such fits, in which SciPy's decomposition at every step would cost the most.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qtwin_support.lab.fits.odmr.model import Line
+from qtwin_support.lab.fits.odmr.model import ModelLine
 from qtwin_support.lab.fits.odmr.profiles import FORMS, LineShape
 from qtwin_support.lab.fits.odmr.sampling import point_scatter, step_of
 from qtwin_support.lab.fits.separable import Points
@@ -23,7 +23,7 @@ BROAD = 25e6
 class Match(NamedTuple):
     gain: float
     """The fall in the sum of squares."""
-    line: Line
+    line: ModelLine
 
 
 def best_match(points: Points, shape: LineShape, narrowest: float, widest: float) -> Match:
@@ -32,7 +32,7 @@ def best_match(points: Points, shape: LineShape, narrowest: float, widest: float
     for width in _widths(points.x, max(narrowest, 1.5 * step), widest):
         places, heights, gains = _filtered(points, shape, width, step)
         best = int(np.where(FORMS[shape.form] * heights >= 0, gains, 0).argmax())
-        found.append(Match(float(gains[best]), Line(places[best], width, heights[best])))
+        found.append(Match(float(gains[best]), ModelLine(places[best], width, heights[best])))
     return max(found)
 
 

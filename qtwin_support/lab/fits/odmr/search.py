@@ -13,7 +13,15 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from qtwin_support.lab.fits.odmr.field import SPLITTING, STRAIN
-from qtwin_support.lab.fits.odmr.model import Line, Spectrum, Sweep, bare, on_baselines, refined, with_lines
+from qtwin_support.lab.fits.odmr.model import (
+    ModelLine,
+    SpectrumModel,
+    SweptPoints,
+    bare,
+    on_baselines,
+    refined,
+    with_lines,
+)
 from qtwin_support.lab.fits.odmr.profiles import FLAT_TOPPED, FORMS, HYPERFINE, SINGLE, LineShape, Multiplet
 from qtwin_support.lab.fits.odmr.sampling import binned, correlation_length, point_scatter
 from qtwin_support.lab.fits.odmr.scan import BROAD, MAX_LINES, best_match, line_scale
@@ -33,7 +41,7 @@ _PLAIN_TO_SEE = 6.0
 _EVIDENCE, _UNLIKELY = 1.5, 8.0
 
 
-def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> Spectrum:
+def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int | None) -> SpectrumModel:
     """The simplest model that the data demand, or the best with `count` lines."""
     scales = {form: line_scale(points, LineShape(form)) for form in possible_forms(points.y, forms)}
     best_score, found = max(scales.values())[0], []
@@ -54,7 +62,7 @@ def find_lines(points: Points, forms: list[str], isotopes: list[str], count: int
         found.append(last)
         if not brightens and _is_finished(last) and bare(last.sweep, last.shape).squares > 5 * last.squares:
             break
-    whole = Sweep(points, (points.x[0], points.x[-1]))
+    whole = SweptPoints(points, (points.x[0], points.x[-1]))
     found = [replace(spectrum, sweep=whole) for spectrum in found]
     best = _best_with_lines(found)
     if not best.lines:
@@ -97,11 +105,11 @@ class _Search:
         means = binned(points, min(width / 6, np.ptp(points.x) / 200, 0.35e6 if width < 8e6 else math.inf))
         self.lobes = _from_lobes(means) if form == "magnitude" else []
         self.width = max(width, min((line.width for line in self.lobes), default=0) / 2)
-        self.sweep = Sweep(means, (points.x[0], points.x[-1]), _WIDEST * self.width)
+        self.sweep = SweptPoints(means, (points.x[0], points.x[-1]), _WIDEST * self.width)
         self.form, self.count, self.may_bend = form, count, True
         self.most = min(count or _MOST_FEATURES, max(1, (len(means.x) - 6) // 4))
 
-    def best(self, isotopes: list[str]) -> Spectrum:
+    def best(self, isotopes: list[str]) -> SpectrumModel:
         multiplets = [multiplet for multiplet in HYPERFINE if multiplet.isotope in isotopes]
         if "none" in isotopes:
             multiplets = [m for m in multiplets if m.splitting * np.ptp(m.places) < self.sweep.span]
@@ -132,7 +140,7 @@ class _Search:
         best = _best(filter(_is_credible, found))
         return best if best is plain else _best(filter(_is_credible, [best, self._completed(best)]))
 
-    def _clearly_resolved(self, multiplets: list[Multiplet]) -> Spectrum | None:
+    def _clearly_resolved(self, multiplets: list[Multiplet]) -> SpectrumModel | None:
         """Multiplets that match far better than single lines and leave only noise, which ends the search."""
         if self.width > multiplets[0].splitting:
             return None
@@ -149,7 +157,9 @@ class _Search:
         gains = [best_match(self.sweep.points, s, self.width / 3, 2 * self.width).gain for s in shapes]
         return sorted(zip(gains, shapes, strict=True), reverse=True)
 
-    def _resolved(self, multiplets: list[Multiplet], plain: Spectrum | None = None) -> Iterator[Spectrum]:
+    def _resolved(
+        self, multiplets: list[Multiplet], plain: SpectrumModel | None = None
+    ) -> Iterator[SpectrumModel]:
         """A search of its own for each multiplet that matches about as well as any."""
         if plain and _is_finished(plain) and not (np.diff(np.sort(plain.centres)) < 7e6).any():
             return
@@ -160,7 +170,7 @@ class _Search:
                 if len(found.lines) > 1 and _is_finished(found) and not _overlapping(found):
                     return
 
-    def _blended(self, plain: Spectrum, multiplets: list[Multiplet]) -> Iterator[Spectrum]:
+    def _blended(self, plain: SpectrumModel, multiplets: list[Multiplet]) -> Iterator[SpectrumModel]:
         """Each line as a multiplet, and each group of lines that run into each other as one."""
         groups = [[line] for line in sorted(plain.lines)[:1]]
         for lower, upper in pairwise(sorted(plain.lines)):
@@ -171,10 +181,10 @@ class _Search:
         starts = [plain.lines] + [list(map(_merged, groups))] * (len(groups) < len(plain.lines))
         for multiplet in multiplets:
             for lines in starts:
-                parts = [Line(c, 0.6 * w, 1.5 * h / len(multiplet.heights)) for c, w, h in lines]
+                parts = [ModelLine(c, 0.6 * w, 1.5 * h / len(multiplet.heights)) for c, w, h in lines]
                 yield with_lines(plain, parts, LineShape(self.form, multiplet))
 
-    def _completed(self, start: Spectrum) -> Spectrum:
+    def _completed(self, start: SpectrumModel) -> SpectrumModel:
         grown = self._grown(start)
         pruned = self._pruned(grown)
         if pruned.squares > 2 * grown.squares:
@@ -185,7 +195,7 @@ class _Search:
             return self._pruned(smooth)
         return smooth
 
-    def _grown(self, spectrum: Spectrum, strictly: bool = False) -> Spectrum:
+    def _grown(self, spectrum: SpectrumModel, strictly: bool = False) -> SpectrumModel:
         while len(spectrum.lines) < self.most:
             tried = [self._rebased(larger) for larger in self._larger(spectrum)]
             tried = [larger for larger in tried if not (strictly and _spurious(larger))]
@@ -199,7 +209,7 @@ class _Search:
             spectrum = larger
         return spectrum
 
-    def _larger(self, spectrum: Spectrum) -> Iterator[Spectrum]:
+    def _larger(self, spectrum: SpectrumModel) -> Iterator[SpectrumModel]:
         """The model with one more line, with a line split in two, and with uneven components."""
         (x, _, sigma), lines, shape = self.sweep.points, spectrum.lines, spectrum.shape
         width = spectrum.typical_width if lines else self.width
@@ -218,12 +228,12 @@ class _Search:
             return
         centre, width, height = worst
         narrower = 0.4 if self.form == "magnitude" else 0.7
-        halves = [Line(centre + side * width / 4, narrower * width, 0.7 * height) for side in (-1, 1)]
+        halves = [ModelLine(centre + side * width / 4, narrower * width, 0.7 * height) for side in (-1, 1)]
         yield with_lines(spectrum, [line for line in lines if line is not worst] + halves)
         if shape.multiplet.imbalances and not shape.uneven and spectrum.is_resolved:
             yield with_lines(spectrum, lines, shape._replace(uneven=True))
 
-    def _sizes(self, width: float, spectrum: Spectrum, keep: bool = False) -> list[int]:
+    def _sizes(self, width: float, spectrum: SpectrumModel, keep: bool = False) -> list[int]:
         """The baselines that are much wider than lines of this width. A straight one always is.
 
         While it stands in for lines that are yet to be found, a baseline may `keep` its size.
@@ -234,12 +244,12 @@ class _Search:
         most = min(max(1.5 + swells, 1.4 * swells), len(spectrum.misfit) / 5)
         return [size for size in _BASELINE_SIZES if size <= max(most, 2, keep * len(spectrum.baseline))]
 
-    def _rebased(self, spectrum: Spectrum) -> Spectrum:
+    def _rebased(self, spectrum: SpectrumModel) -> SpectrumModel:
         sizes = self._sizes(spectrum.typical_width, spectrum, keep=True)
         best = _best(on_baselines(spectrum, sizes), correlated=False)
         return spectrum if len(best.baseline) == len(spectrum.baseline) else refined(best)
 
-    def _smoothest(self, spectrum: Spectrum) -> Spectrum:
+    def _smoothest(self, spectrum: SpectrumModel) -> SpectrumModel:
         """The best baseline, now with the lines free to follow it."""
         if not spectrum.lines:
             return spectrum
@@ -253,11 +263,11 @@ class _Search:
             found += [s for s in tried if len(s.baseline) in self._sizes(s.typical_width, s)]
         return _best(found)
 
-    def _with(self, spectrum: Spectrum, lines: list[Line]) -> Spectrum:
+    def _with(self, spectrum: SpectrumModel, lines: list[ModelLine]) -> SpectrumModel:
         fewer = with_lines(spectrum, lines)
         return self._rebased(fewer) if lines and len(fewer.baseline) > 2 else fewer
 
-    def _pruned(self, spectrum: Spectrum) -> Spectrum:
+    def _pruned(self, spectrum: SpectrumModel) -> SpectrumModel:
         while spectrum.lines and not self.count:
             if spurious := _spurious(spectrum):
                 spectrum = self._with(spectrum, [line for line in spectrum.lines if line is not spurious])
@@ -270,7 +280,7 @@ class _Search:
         return spectrum
 
 
-def _from_lobes(points: Points) -> list[Line]:
+def _from_lobes(points: Points) -> list[ModelLine]:
     """The lines of a magnitude, each from two neighbouring lobes."""
     from scipy.ndimage import median_filter
     from scipy.signal import find_peaks
@@ -279,30 +289,30 @@ def _from_lobes(points: Points) -> list[Line]:
     tops, found = find_peaks(y, prominence=max(5 * point_scatter(points.y), 0.1 * y.max()), width=2)
     tops = tops[found["prominences"] > 0.4 * y[tops]]
     return [
-        Line(points.x[pair].mean(), math.sqrt(3) * np.ptp(points.x[pair]), 1.5 * y[pair].mean())
+        ModelLine(points.x[pair].mean(), math.sqrt(3) * np.ptp(points.x[pair]), 1.5 * y[pair].mean())
         for pair in tops[: len(tops) // 2 * 2].reshape(-1, 2)
     ]
 
 
-def _with_one_more(spectrum: Spectrum, line: Line) -> Spectrum:
+def _with_one_more(spectrum: SpectrumModel, line: ModelLine) -> SpectrumModel:
     weights = np.pad(spectrum.weights, ((0, 1), (0, 0)))
     centres, widths = np.r_[spectrum.centres, line.centre], np.r_[spectrum.widths, line.width]
     return replace(spectrum, centres=centres, widths=widths, weights=weights)
 
 
-def _best(spectra: Iterable[Spectrum], correlated: bool = True) -> Spectrum:
+def _best(spectra: Iterable[SpectrumModel], correlated: bool = True) -> SpectrumModel:
     """A lock-in's filter or a drift makes neighbours alike, and so lessens the evidence."""
     spectra = list(spectra)
     length = correlation_length(min(spectra, key=lambda s: s.squares).misfit) if correlated else 1.0
     return min(spectra, key=lambda spectrum: _cost(spectrum, length))
 
 
-def _best_with_lines(spectra: list[Spectrum]) -> Spectrum:
+def _best_with_lines(spectra: list[SpectrumModel]) -> SpectrumModel:
     """A baseline with no lines on it may be as narrow as lines are, and so is no rival."""
     return _best([spectrum for spectrum in spectra if spectrum.lines] or spectra)
 
 
-def _cost(spectrum: Spectrum, correlated: float = 1.0) -> float:
+def _cost(spectrum: SpectrumModel, correlated: float = 1.0) -> float:
     """The Bayesian information criterion, with a charge for each claim that is unlikely."""
     lines, sweep = spectrum.lines, spectrum.sweep
     claims = sum(is_cut_off(line.centre, line.width, sweep.ends) for line in lines)
@@ -314,12 +324,12 @@ def _cost(spectrum: Spectrum, correlated: float = 1.0) -> float:
     return spectrum.deviance(correlated) + charge * spectrum.size + _UNLIKELY * claims
 
 
-def _is_at_zero_field(spectrum: Spectrum) -> bool:
+def _is_at_zero_field(spectrum: SpectrumModel) -> bool:
     """Whether all lines lie about D. There are two transitions there, which strain nearly always parts."""
     return bool(abs(spectrum.centres.mean() - SPLITTING) < 4e6 and np.ptp(spectrum.centres) < STRAIN)
 
 
-def _is_credible(spectrum: Spectrum) -> bool:
+def _is_credible(spectrum: SpectrumModel) -> bool:
     """Whether the structure of the lines is one that they can have."""
     multiplet = spectrum.shape.multiplet
     if multiplet == SINGLE:
@@ -333,28 +343,28 @@ def _is_credible(spectrum: Spectrum) -> bool:
     return not strained and abs(spectrum.splitting / multiplet.splitting - 1) < 0.049
 
 
-def _noise(spectrum: Spectrum) -> float:
+def _noise(spectrum: SpectrumModel) -> float:
     """The sum of squares that the scatter from point to point would leave."""
     return len(spectrum.misfit) * max(point_scatter(spectrum.misfit), spectrum.sweep.floor) ** 2
 
 
-def _is_finished(spectrum: Spectrum) -> bool:
+def _is_finished(spectrum: SpectrumModel) -> bool:
     return spectrum.squares < 1.2 * _noise(spectrum)
 
 
-def _overlapping(spectrum: Spectrum) -> bool:
+def _overlapping(spectrum: SpectrumModel) -> bool:
     extent = spectrum.splitting * len(spectrum.shape.multiplet.heights)
     return bool((np.diff(np.sort(spectrum.centres)) < extent).any())
 
 
-def _merged(lines: list[Line]) -> Line:
+def _merged(lines: list[ModelLine]) -> ModelLine:
     centres, widths, heights = np.transpose(lines)
     areas = np.abs(heights) * widths + 1e-300
     width = np.average(widths, weights=areas) + np.ptp(centres)
-    return Line(np.average(centres, weights=areas), width, heights @ widths / width)
+    return ModelLine(np.average(centres, weights=areas), width, heights @ widths / width)
 
 
-def _fewer(spectrum: Spectrum) -> Iterator[list[Line]]:
+def _fewer(spectrum: SpectrumModel) -> Iterator[list[ModelLine]]:
     """The lines without one that is faint or cut off, and with each overlapping pair as one."""
     lines = sorted(spectrum.lines)
     weakest = min(lines, key=lambda line: line.height**2 * line.width)
@@ -368,7 +378,7 @@ def _fewer(spectrum: Spectrum) -> Iterator[list[Line]]:
             yield [*lines[:i], _merged([lower, upper]), *lines[i + 2 :]]
 
 
-def _spurious(spectrum: Spectrum) -> Line | None:
+def _spurious(spectrum: SpectrumModel) -> ModelLine | None:
     """The faintest line that is no resonance of its own, if there is one."""
     lines, widest = spectrum.lines, min(_MUCH_WIDER * spectrum.typical_width, spectrum.sweep.span)
     sign = FORMS[spectrum.shape.form]

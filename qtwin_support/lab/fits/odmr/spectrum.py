@@ -14,7 +14,7 @@ from qtwin_support.lab.fits.estimates import CurveFit, Estimate, estimates_json
 from qtwin_support.lab.fits.odmr.cautions import line_cautions, misfit_cautions
 from qtwin_support.lab.fits.odmr.field import Field, Resonance, faint_ones, field_and_spurs, field_of
 from qtwin_support.lab.fits.odmr.lines import Estimates, depth_of, line_estimates
-from qtwin_support.lab.fits.odmr.model import Spectrum
+from qtwin_support.lab.fits.odmr.model import SpectrumModel
 from qtwin_support.lab.fits.odmr.profiles import SINGLE
 from qtwin_support.lab.fits.odmr.sampling import spikes
 from qtwin_support.lab.fits.odmr.scan import MAX_LINES
@@ -143,7 +143,7 @@ def _counted(
     return field, lines, cautions
 
 
-def _description(spectrum: Spectrum, count: int) -> str:
+def _description(spectrum: SpectrumModel, count: int) -> str:
     shape = spectrum.shape
     kind = "partly Gaussian" if shape.gaussian else "Lorentzian"
     if shape.multiplet != SINGLE and not spectrum.is_resolved:
