@@ -79,11 +79,12 @@ def test_a_stored_spectrum_opens():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        (SOLVED | {"beam_diameter": "none", "laser_power": "20 mW"}, "confocal spot"),
+        (SOLVED | {"beam_diameter": "none"}, "confocal spot"),
         ({"bias_vector": [5e-6, 11e-6, 20e-6]}, "another orientation"),
         ({"noise": {"ambient": {"kind": "white", "asd": 1e-9}}}, "photon noise alone"),
     ],
 )
 def test_a_spectrum_carries_the_cautions_about_its_device(settings, message):
-    with pytest.warns(qtwin.PhysicsWarning, match=message):
+    with pytest.warns(qtwin.PhysicsWarning) as caught:
         qtwin.odmr(diamond(**settings))
+    assert any(message in str(warning.message) for warning in caught)
