@@ -65,7 +65,9 @@ def test_chunks_grow_only_where_no_large_matrix_spans_the_grid():
 
 
 @pytest.mark.filterwarnings("ignore::qtwin_support.errors.PhysicsWarning")
-@pytest.mark.parametrize("settings", [{}, {"start": "steady"}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"start": "steady"}, {"start": "steady", "contrast": 0.2, "hyperfine": "14N"}]
+)
 @pytest.mark.parametrize("first", [{"t2_star": "0.1us:10us:40"}, {"temperature": "295K:320K:40"}])
 def test_chunks_that_a_trial_has_sized_fit_in_their_memory(first, settings, monkeypatch):
     monkeypatch.setattr(layout, "WORTH_A_CHUNK", 1)

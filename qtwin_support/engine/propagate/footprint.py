@@ -8,6 +8,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, closed_keys
+from qtwin_support.engine.propagate.blocks import Rows
 from qtwin_support.engine.propagate.reduction import Reduction
 from qtwin_support.engine.segments import Segment
 
@@ -30,11 +31,14 @@ def noting_footprints() -> Iterator[list[Footprint]]:
         _SOLVES.reset(token)
 
 
-def note_footprint(reduction: Reduction, segments: Sequence[Segment], start: Iterable[Batched]) -> None:
-    """The tables of a modulated segment are not counted, so a solve that has one counts as endless."""
+def note_footprint(reduction: Reduction, segments: Sequence[Segment], states: Iterable[Rows]) -> None:
+    """One for each of the `states` that a solve passed through, each with all of its propagators.
+
+    The tables of a modulated segment are not counted, so a solve that has one counts as endless.
+    """
     if (solves := _SOLVES.get()) is None:
         return
-    propagators, everything, widest = {}, list(start), 0
+    propagators = {}
     for segment, blocks in zip(segments, reduction.blocks, strict=True):
         if segment.modulations:
             solves.append([(math.inf, ())])
@@ -43,10 +47,19 @@ def note_footprint(reduction: Reduction, segments: Sequence[Segment], start: Ite
             weights = [segment.weight(name) for name in block.terms]
             floats = len(closed_keys(weights)) * (len(block.outputs) * len(block.inputs) + len(weights))
             propagators[block, segment.identity()] = (floats, _shape(weights))
-            everything += weights
-        widest = max(widest, sum(len(block.outputs) for block in blocks))
-    state = _STATES_HELD * len(closed_keys(everything)) * widest
-    solves.append([*propagators.values(), (state, _shape(everything))])
+    for state in states:
+        parts = [part for bundle in dict(state.values()) for part in bundle.parts.values()]
+        solves.append([*propagators.values(), *((_STATES_HELD * len(x), x.shape[1:]) for x in parts)])
+
+
+def note_held(count: int, like: Batched) -> None:
+    """For a caller that makes `count` arrays like this one out of a solve's results."""
+    if (solves := _SOLVES.get()) is not None:
+        solves.append([(count * len(closed_keys([like])), np.shape(like))])
+
+
+def is_noting() -> bool:
+    return _SOLVES.get() is not None
 
 
 def _shape(arrays: Iterable[Batched]) -> tuple[int, ...]:

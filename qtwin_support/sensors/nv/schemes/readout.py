@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtwin_support.engine.jet import Batched, stack, value
+from qtwin_support.engine.propagate.footprint import note_held
 from qtwin_support.engine.segments import Segment
 from qtwin_support.engine.solve import expect
 from qtwin_support.sensors.members import Members, members, spreads
@@ -39,6 +40,8 @@ _POPULATIONS = list(POPULATIONS.values())
 _DECAYS = [manifold in ("excited", "singlet") for manifold, _ in POPULATIONS]
 _FLIPPED = np.array([{ZERO: MINUS, MINUS: ZERO}.get(k, k) for k in range(len(_POPULATIONS))])
 _FILLED = np.array([level / level.trace() for level in _POPULATIONS])
+# How many more arrays as large as a shot's map of populations it takes to follow them.
+_MAPS_ON_THE_WAY = 3
 
 Measured = list[Batched]
 
@@ -200,6 +203,7 @@ class SteadyReadout(OpticalReadout):
                 Read((ensembles[0].total(_fixed_point(cycle)(counts)) - self.dark) / self.swing, None, [])
             ]
         maps = [stack(shot[: self.outputs]) for shot in shots]
+        note_held(len(maps) + _MAPS_ON_THE_WAY, maps[0])
         for later in shots[1:]:
             cycle = [np.sum(row[:, None] * maps[0], axis=0) for row in later]
         state, read = _populations(_fixed_point(cycle), self._ndim), []
