@@ -11,7 +11,7 @@ from qtwin_support.engine.model import Model, hermitian
 from qtwin_support.engine.physical import warn_of_overflow
 from qtwin_support.engine.propagate.basis import expectation_row, from_coordinates, to_coordinates
 from qtwin_support.engine.propagate.blocks import BlockSolver, rows_of
-from qtwin_support.engine.propagate.footprint import is_noting, note_footprint
+from qtwin_support.engine.propagate.footprint import held_shapes, note_footprint
 from qtwin_support.engine.propagate.reduction import Reduction, reduce_model
 from qtwin_support.engine.segments import Segment, check_segments, listed_segments
 from qtwin_support.errors import InputError, unknown_name
@@ -115,14 +115,13 @@ def _propagate(model: Model, initial: Any, segments: Sequence[Segment], rows: np
 
 def _on_cpu(model: Model, initial: Any, segments: Sequence[Segment], rows: np.ndarray) -> list[Batched]:
     reduction, start = prepare(model, initial, segments, rows)
-    states = []
+    states = set()
     solver, state = (
         BlockSolver(segments, reduction.blocks),
         rows_of(np.array(list(start.values())), list(start)),
     )
     for segment, blocks in zip(segments, reduction.blocks, strict=True):
         state = {k: x for block in blocks for k, x in solver.advance(block, segment, state).items()}
-        if is_noting():
-            states.append(state)
+        states.add(held_shapes(state))
     note_footprint(reduction, segments, states)
     return read_out(reduction, {k: row.plain() for k, row in state.items()})

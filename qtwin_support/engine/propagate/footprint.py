@@ -14,6 +14,7 @@ from qtwin_support.engine.segments import Segment
 
 Footprint = list[tuple[float, tuple[int, ...]]]
 """How many arrays of floats one solve holds, of each shape."""
+Shapes = tuple[tuple[int, ...], ...]
 
 _SOLVES: ContextVar[list[Footprint] | None] = ContextVar("footprints", default=None)
 # The old state, the new one, and the products on the way.
@@ -31,8 +32,15 @@ def noting_footprints() -> Iterator[list[Footprint]]:
         _SOLVES.reset(token)
 
 
-def note_footprint(reduction: Reduction, segments: Sequence[Segment], states: Iterable[Rows]) -> None:
-    """One for each of the `states` that a solve passed through, each with all of its propagators.
+def held_shapes(state: Rows) -> Shapes:
+    """Of the arrays that hold a state, if footprints are being noted."""
+    if _SOLVES.get() is None:
+        return ()
+    return tuple(part.shape for bundle in dict(state.values()) for part in bundle.parts.values())
+
+
+def note_footprint(reduction: Reduction, segments: Sequence[Segment], states: set[Shapes]) -> None:
+    """One for each of the `held_shapes` that a solve passed through, with all of its propagators.
 
     The tables of a modulated segment are not counted, so a solve that has one counts as endless.
     """
@@ -47,19 +55,14 @@ def note_footprint(reduction: Reduction, segments: Sequence[Segment], states: It
             weights = [segment.weight(name) for name in block.terms]
             floats = len(closed_keys(weights)) * (len(block.outputs) * len(block.inputs) + len(weights))
             propagators[block, segment.identity()] = (floats, _shape(weights))
-    for state in states:
-        parts = [part for bundle in dict(state.values()) for part in bundle.parts.values()]
-        solves.append([*propagators.values(), *((_STATES_HELD * len(x), x.shape[1:]) for x in parts)])
+    for shapes in states:
+        solves.append([*propagators.values(), *((_STATES_HELD * x[0], x[1:]) for x in shapes)])
 
 
 def note_held(count: int, like: Batched) -> None:
     """For a caller that makes `count` arrays like this one out of a solve's results."""
     if (solves := _SOLVES.get()) is not None:
         solves.append([(count * len(closed_keys([like])), np.shape(like))])
-
-
-def is_noting() -> bool:
-    return _SOLVES.get() is not None
 
 
 def _shape(arrays: Iterable[Batched]) -> tuple[int, ...]:
