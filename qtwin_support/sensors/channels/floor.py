@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -120,12 +120,21 @@ def _sensitivity_gaps(device: Device, reading: Reading) -> Iterator[Caution]:
     noise, at = shared_noise(device), analysis_frequency(device)
     if not (missing := gaps(noise)):
         return
-    transfers = responses(device.as_baseline(), reading, list(noise)).transfers
-    total = 2 * reading.duration * reading.variance / np.square(reading.slope)
-    total = total + sum(x.scale**2 * transfers[name].density(x.parts, at) for name, x in noise.items())
+    whole, photons = device.as_baseline(), 2 * reading.duration * reading.variance / np.square(reading.slope)
+    transfers = responses(whole, reading, list({gap.channel: None for gap in missing})).transfers
+
+    @cache
+    def total() -> Batched:
+        every = responses(whole, reading, list(noise)).transfers
+        return photons + sum(x.scale**2 * every[name].density(x.parts, at) for name, x in noise.items())
+
     for gap in missing:
         more = noise[gap.channel].scale ** 2 * transfers[gap.channel].density([gap.filled()], at)
-        yield gap.caution(more > MATTERS * total, "the sensitivity, which depends on that range, is too good")
+        # The total is costly, and most gaps are small beside the photons alone.
+        if np.any(more > MATTERS * photons):
+            yield gap.caution(
+                more > MATTERS * total(), "the sensitivity, which depends on that range, is too good"
+            )
 
 
 def _phase_gaps(device: Device, reading: Reading) -> Iterator[Caution]:
