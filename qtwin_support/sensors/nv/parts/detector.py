@@ -151,7 +151,9 @@ class Detector(Assembled):
 def _in_amperes(settings: Mapping[str, Any], gain: Any) -> dict[str, Any]:
     found = dict(settings)
     for name, unit in _IN_VOLTS.items():
-        if (volts := _parsed(settings.get(name), unit)) is None:
+        written = settings.get(name)
+        # Amperes go first, since it takes pint, which is slow to load, to refuse a unit.
+        if _parsed(written, unit.replace("V", "A")) is not None or (volts := _parsed(written, unit)) is None:
             continue
         if (per_ampere := _parsed(gain, "V/A", bare=True)) is None:
             raise InputError(f"{name}: is in volts, which needs detector_gain. Give that, as in 10 kV/A.")
