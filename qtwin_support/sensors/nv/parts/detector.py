@@ -152,8 +152,10 @@ def _in_amperes(settings: Mapping[str, Any], gain: Any) -> dict[str, Any]:
     found = dict(settings)
     for name, unit in _IN_VOLTS.items():
         written = settings.get(name)
-        # Amperes go first, since it takes pint, which is slow to load, to refuse a unit.
-        if _parsed(written, unit.replace("V", "A")) is not None or (volts := _parsed(written, unit)) is None:
+        # It takes Pint, which is slow to load, to refuse a unit.
+        if "v" not in (carried_unit(written) or str(written)).lower() or not (
+            volts := _parsed(written, unit)
+        ):
             continue
         if (per_ampere := _parsed(gain, "V/A", bare=True)) is None:
             raise InputError(f"{name}: is in volts, which needs detector_gain. Give that, as in 10 kV/A.")
