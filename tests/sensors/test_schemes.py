@@ -171,10 +171,13 @@ def test_what_a_scheme_uses_changes_something(case):
     device = device_of(case).as_baseline()
     elsewhere = {"reference_field", "analysis_frequency", "time", "time_constant", "modulation_frequency"}
     elsewhere |= {"bias_field", "temperature", "window", "thermal_tracking", "stress", "detuning_error"}
+    # Ideal pulses refocus the nucleus, and a probe's photons are the same however they are binned.
+    elsewhere |= {"carbon": {"hyperfine_scale"}, "free decay": {"sample_interval"}}.get(case, set())
     nominal = np.array(device.read())
     for name, x in finite_parameters(device).items():
         if name not in {*device.unused(), *elsewhere}:
-            assert np.any(np.array(device.with_values({name: 0.99 * x}).read()) != nominal), name
+            moved = np.array(device.with_values({name: 0.99 * x}).read())
+            assert not np.allclose(moved, nominal, rtol=1e-13, atol=0), name
 
 
 def weak_noise(device):
