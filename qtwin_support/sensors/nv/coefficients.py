@@ -6,7 +6,7 @@ which takes an integral for each cell, then cancels and is left out.
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, is_fixed_at
+from qtwin_support.engine.jet import Batched, is_fixed_at, variable
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.nv import constants as c
 from qtwin_support.sensors.nv import rates
@@ -45,6 +45,11 @@ def detuning(device: NVParts) -> Batched:
         squares = squares + (strain**2 - device.baseline.ground_strain**2) * device.get(STRAIN_MIXING)
         zeeman = np.where(both == 0, zeeman, squares / np.where(both == 0, 1.0, both))
     return splitting_shift(device) - device.carrier_offset() - zeeman
+
+
+def with_field_tangent(device: NVParts) -> NVParts:
+    """The device whose results carry their slope in the sensed field."""
+    return device.with_values({"field": variable(device.field, "field")})
 
 
 def detuned(device: NVParts, offset: Batched) -> NVParts:

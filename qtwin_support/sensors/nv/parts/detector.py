@@ -151,23 +151,24 @@ class Detector(Assembled):
 def _in_amperes(settings: Mapping[str, Any], gain: Any) -> dict[str, Any]:
     found = dict(settings)
     for name, unit in _IN_VOLTS.items():
-        written = settings.get(name)
-        # It takes Pint, which is slow to load, to refuse a unit.
-        if "v" not in (carried_unit(written) or str(written)).lower() or not (
-            volts := _parsed(written, unit)
-        ):
+        if (volts := _volts(settings.get(name), unit)) is None:
             continue
-        if (per_ampere := _parsed(gain, "V/A", bare=True)) is None:
+        if (per_ampere := _parsed(gain, "V/A")) is None:
             raise InputError(f"{name}: is in volts, which needs detector_gain. Give that, as in 10 kV/A.")
         found[name] = f"{volts / per_ampere!r} {unit.replace('V', 'A')}"
     return found
 
 
-def _parsed(written: Any, unit: str, bare: bool = False) -> float | None:
-    """The positive value in `unit`, if it can be read so. A bare number counts only if it may."""
-    if bare or isinstance(written, str) or carried_unit(written):
-        with suppress(InputError):
-            return Quantity(unit, positive=True).parse(written)
+def _volts(written: Any, unit: str) -> float | None:
+    """A bare number is in amperes. So is a unit with no V, which only Pint, slow to load, would refuse."""
+    spelling = written if isinstance(written, str) else carried_unit(written) or ""
+    return _parsed(written, unit) if "v" in spelling.lower() else None
+
+
+def _parsed(written: Any, unit: str) -> float | None:
+    """The positive value in `unit`, if it can be read so."""
+    with suppress(InputError):
+        return Quantity(unit, positive=True).parse(written)
     return None
 
 

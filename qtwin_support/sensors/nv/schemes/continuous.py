@@ -36,6 +36,7 @@ from qtwin_support.sensors.nv.schemes.scheme import (
     SPIN_OUTPUTS,
     NVScheme,
     hertz_per_unit,
+    unused_without_spread,
     with_drive_kept,
 )
 
@@ -115,7 +116,7 @@ class SteadyLight(NVScheme):
         if device.has_measured_line:
             light = () if device.level_follows_light else _LIGHT
             return found | dict.fromkeys((*_IN_THE_LINE, *light), "where linewidth and dip are measured")
-        return found | ({} if device.is_static else dict.fromkeys(("t2", "stretch"), "with broadening: rate"))
+        return found | unused_without_spread(device)
 
     def phase_variances(self) -> Mapping[str, Batched]:
         """There are no shots, so no noise is sampled."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, tangent, value, variable, without_inner
+from qtwin_support.engine.jet import Batched, tangent, value, without_inner
 from qtwin_support.engine.periodic import COSINE, PeriodicState
 from qtwin_support.engine.steady import steady_expect
 from qtwin_support.errors import InputError
@@ -14,7 +14,7 @@ from qtwin_support.sensors.channels.transfer import per_slope
 from qtwin_support.sensors.declarations import Coefficients
 from qtwin_support.sensors.members import Members, members, spreads
 from qtwin_support.sensors.nv import coefficients as terms
-from qtwin_support.sensors.nv.coefficients import detuned
+from qtwin_support.sensors.nv.coefficients import detuned, with_field_tangent
 from qtwin_support.sensors.nv.constants import CONTRAST_WINDOW, ELEMENTARY_CHARGE
 from qtwin_support.sensors.nv.operators import EXCITED, ten_level_model
 from qtwin_support.sensors.nv.optics import dilution, lit_members
@@ -61,7 +61,7 @@ def lock_in(device: NVParts, with_slope: bool = True) -> tuple[Batched, Batched]
 def _demodulated(device: NVParts, with_slope: bool) -> tuple[Batched, Batched]:
     depth, is_periodic = device.number("modulation_depth"), is_modulated(device)
     if with_slope or is_periodic:
-        device = device.with_values({"field": variable(device.field, "field")})
+        device = with_field_tangent(device)
     if is_periodic:
         ensemble = modulated_members(device, depth)
         light = periodic_solve(ensemble.device).harmonics()[0]

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from qtwin_support.engine.jet import Batched, tangent, value, variable
+from qtwin_support.engine.jet import Batched, tangent, value
 from qtwin_support.sensors.channels.floor import without_noise
 from qtwin_support.sensors.declarations import Caution, Mechanism, Reading
 from qtwin_support.sensors.members import members
 from qtwin_support.sensors.nv import coefficients as terms
-from qtwin_support.sensors.nv.coefficients import detuned, largest_detuning
+from qtwin_support.sensors.nv.coefficients import detuned, largest_detuning, with_field_tangent
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.parts.common import BEAM, NUCLEUS, STRAINS
 from qtwin_support.sensors.nv.schemes.program import Program, probes
 from qtwin_support.sensors.nv.schemes.pulsed import OF_ECHO, Cycle, Pulsed
 from qtwin_support.sensors.nv.schemes.readout import FringeReadout
-from qtwin_support.sensors.nv.schemes.scheme import with_drive_kept
+from qtwin_support.sensors.nv.schemes.scheme import unused_without_spread, with_drive_kept
 from qtwin_support.sensors.nv.sequences import Sequence, Step
 
 # Detunings among which the steepest is sought, as parts of the line's rough half width.
@@ -56,22 +56,20 @@ class PulsedODMR(Pulsed):
 
     def _shots(self, offsets: list[Batched], with_slope: bool = False) -> Cycle:
         # Under a frozen spread the field acts through the weights, so it is marked before they are made.
-        device = _sensing(self.device) if with_slope else self.device
+        device = with_field_tangent(self.device) if with_slope else self.device
         ensembles = [self.readout.members(detuned(device, offset)) for offset in offsets]
         return ensembles, [Program(ensemble.device, with_slope=False) for ensemble in ensembles]
 
     def unused(self) -> Mapping[str, str]:
         found = {name: why for name, why in super().unused().items() if name not in ("t2", "stretch")}
-        return found | (
-            {} if self.device.is_static else dict.fromkeys(("t2", "stretch"), "with broadening: rate")
-        )
+        return found | unused_without_spread(self.device)
 
     def steepest(self) -> Batched:
         """Of one hyperfine line."""
         device = without_noise(self.device)
         scale = self._half_width(device)
         trials = _TRIALS.reshape(-1, *[1] * self.device.batch_ndim)
-        tried = _sensing(detuned(device, terms.detuning(device) + trials * scale))
+        tried = with_field_tangent(detuned(device, terms.detuning(device) + trials * scale))
         ensemble = members(tried, without=(BEAM, NUCLEUS, *STRAINS))
         shot = Program(ensemble.device, with_slope=False).segments({})
         slopes = np.abs(tangent(ensemble.total(FringeReadout(device).measure(shot, [])[0]), "field"))
@@ -112,7 +110,3 @@ class PulsedODMR(Pulsed):
             "the transition has moved off the carrier, to where the signal is no longer linear. Retune the "
             "carrier, or raise rabi",
         )
-
-
-def _sensing(device: NVParts) -> NVParts:
-    return device.with_values({"field": variable(device.field, "field")})

@@ -160,3 +160,8 @@ def held_tangents(
 
     found = signal_tangents(held, list(dict.fromkeys(_STANDS_FOR.get(name, name) for name in names)), moved)
     return {name: found[_STANDS_FOR.get(name, name)] for name in names}
+
+
+def unused_without_spread(device: NVParts) -> dict[str, str]:
+    """What an ODMR line needs only under a frozen spread of frequencies."""
+    return {} if device.is_static else dict.fromkeys(("t2", "stretch"), "with broadening: rate")

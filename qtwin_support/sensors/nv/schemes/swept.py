@@ -12,7 +12,7 @@ from qtwin_support.noise.profile import box
 from qtwin_support.sensors.channels.noisy import AMBIENT
 from qtwin_support.sensors.channels.transfer import Responses, Shots, noise_variance, per_slope
 from qtwin_support.sensors.declarations import Caution, Reading
-from qtwin_support.sensors.nv.coefficients import detuning, largest_detuning
+from qtwin_support.sensors.nv.coefficients import detuning, largest_detuning, with_field_tangent
 from qtwin_support.sensors.nv.constants import HYPERFINE
 from qtwin_support.sensors.nv.parts import NVParts
 from qtwin_support.sensors.nv.schemes.continuous import SteadyLight
@@ -58,7 +58,7 @@ class Swept(SteadyLight):
 
     def read(self) -> Reading:
         device = self.device
-        signal = -detuning(device.with_values({"field": variable(device.field, "field")}))
+        signal = -detuning(with_field_tangent(device))
         photons = device.bright_rate() * device.sweep_time / device.reference_cost
         variance = np.divide(1.0, photons * self._scan().information())
         duration = device.sweep_time + device.sweep_pause
